@@ -1,0 +1,1 @@
+"""Ratesmith: bonds and interest-rate options under short-rate models, over HTTP."""

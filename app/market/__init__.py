@@ -1,0 +1,1 @@
+"""Calendars, schedules and publishers' rate files."""

@@ -1,0 +1,1 @@
+"""Pure numerics: no HTTP, no Redis, no dates."""

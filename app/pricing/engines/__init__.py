@@ -1,0 +1,1 @@
+"""Pricing methods. An engine asks what a model can do, never which model it is."""

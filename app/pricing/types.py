@@ -1,0 +1,32 @@
+"""Small types that every part of the numerics shares."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+# Long computations call this every few tens of milliseconds with the fraction done. It raises to stop them.
+Checkpoint = Callable[[float], None]
+
+EPSILON = 2.0**-52
+
+
+def unwatched(fraction: float) -> None:
+    """The checkpoint of a computation that nobody follows or stops."""
+
+
+class Estimate(NamedTuple):
+    """A number and a bound on its absolute error."""
+
+    value: float
+    error: float
+
+
+class Notice(NamedTuple):
+    """A warning that travels with a result."""
+
+    code: str
+    message: str

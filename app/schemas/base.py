@@ -1,0 +1,33 @@
+"""Building blocks of every request and result."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field
+
+# Strict, so that `true` and "0.05" are refused. A whole number still passes, and becomes a float.
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Count = Annotated[int, Field(strict=True)]
+Flag = Annotated[bool, Field(strict=True)]
+
+
+class Input(BaseModel):
+    """Part of a request: unknown fields are refused."""
+
+    model_config = ConfigDict(extra="forbid")
+
+
+class Output(BaseModel):
+    """Part of a reply. Tasks build plain dictionaries for speed; these classes describe them in the spec."""
+
+
+class ResultWarning(Output):
+    code: str = Field(description="A stable name for programs, such as `tolerance_not_met`.")
+    message: str
+
+
+class Result(Output):
+    """What every computed result carries beside its `kind`."""
+
+    warnings: list[ResultWarning]
+    cached: bool = Field(description="Whether the result was computed for an earlier request.")
+    request_hash: str = Field(description="Covers the validated request, its defaults and the version of the numerics.")

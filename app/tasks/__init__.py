@@ -1,0 +1,1 @@
+"""Each kind of computation: its cost, how it splits and how its parts combine."""

@@ -1,0 +1,105 @@
+"""The one shape of every computation, shared by the API, the workers and the command line."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+from pydantic import BaseModel
+
+from app.limits import Limits
+from app.pricing.types import Checkpoint, Notice, unwatched
+
+# Raise this when any result changes, so that no cached result of the old numerics is served.
+NUMERICS_VERSION = 1
+
+# Work predicted to take longer than this is a job.
+SYNCHRONOUS_SECONDS = 0.1
+
+Json = dict[str, Any]
+Request = TypeVar("Request", bound=BaseModel)
+
+
+class NeedsWorker(Exception):
+    """A synchronous attempt found that the work belongs in a job after all."""
+
+
+class Split(NamedTuple):
+    """A round of independent parts. All of it is plain JSON, because it waits in Redis."""
+
+    state: Json
+    parts: list[Json]
+    # The fraction of the whole job that is done when this round ends.
+    progress: float
+
+
+class Task(ABC, Generic[Request]):
+    """A validated request, ready to compute.
+
+    The constructor is quick and raises `Refusal` for whatever can be refused before work starts. The other methods
+    may raise it too. They are deterministic, so running one twice, or in another process, gives the same bits.
+    A result is a dictionary with `kind` and `warnings`; the caller adds `cached` and `request_hash`.
+    """
+
+    kind: ClassVar[str]
+    request_type: ClassVar[type[BaseModel]]
+
+    # Predicted time on one core.
+    seconds: float = 0.0
+    # Set for methods that are always a job, however quick.
+    always_job: bool = False
+
+    def __init__(self, request: Request, limits: Limits) -> None:
+        self.request = request
+        self.limits = limits
+
+    @property
+    def is_job(self) -> bool:
+        return self.always_job or self.seconds > SYNCHRONOUS_SECONDS
+
+    def canonical_json(self) -> bytes:
+        """The request with its defaults filled in. Validating it again gives an equal task."""
+        return self.request.__pydantic_serializer__.to_json(self.request, exclude_none=True)
+
+    def request_hash(self) -> str:
+        prefix = f"{self.kind}:{NUMERICS_VERSION}:".encode()
+        return hashlib.sha256(prefix + self.canonical_json()).hexdigest()
+
+    def compute_now(self) -> Json:
+        """Answer a task that is not a job. May raise `NeedsWorker`."""
+        return run_to_end(self, unwatched)
+
+    @abstractmethod
+    def start(self, checkpoint: Checkpoint) -> Json | Split:
+        """Give the result, or the first round of parts."""
+
+    def run_part(self, state: Json, part: Json, checkpoint: Checkpoint) -> Json:
+        """Compute one part, in about a second or less."""
+        raise NotImplementedError(f"{self.kind} tasks do not split")
+
+    def combine(self, state: Json, outputs: list[Json], checkpoint: Checkpoint) -> Json | Split:
+        """Give the result, or another round, from the outputs in the order of their parts."""
+        raise NotImplementedError(f"{self.kind} tasks do not split")
+
+
+def run_to_end(task: Task[Any], checkpoint: Checkpoint) -> Json:
+    """Do in this thread what the worker pool would do."""
+    done = 0.0
+    step = task.start(checkpoint)
+    while isinstance(step, Split):
+        share = (step.progress - done) / len(step.parts)
+        outputs = [
+            task.run_part(step.state, part, _within(checkpoint, done + index * share, share))
+            for index, part in enumerate(step.parts)
+        ]
+        done = step.progress
+        step = task.combine(step.state, outputs, _within(checkpoint, done, 0.0))
+    return step
+
+
+def _within(checkpoint: Checkpoint, start: float, share: float) -> Checkpoint:
+    return lambda fraction: checkpoint(start + share * fraction)
+
+
+def warnings_json(notices: Iterable[Notice]) -> list[Json]:
+    return [{"code": code, "message": message} for code, message in notices]
