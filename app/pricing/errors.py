@@ -22,3 +22,10 @@ class Overflow(Refusal):
             "The price overflows a double: rates go too far below zero for too long. "
             "Lower the volatility or the maturity, or raise the mean reversion.",
         )
+
+
+class OutOfReach(Refusal):
+    """A method cannot price these parameters with a true error estimate. Another may, so `auto` moves on."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__("method", message)

@@ -1,0 +1,88 @@
+"""dr = (θ(t) − a(t) r) dt + σ(t) dW + jumps: Merton, Ho–Lee, Vasicek and Hull–White."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from app.pricing import schemes
+from app.pricing.formulas.closed_forms import Exponent, decay_mean, gaussian_exponent
+from app.pricing.formulas.forward_laws import GaussianLaw
+from app.pricing.formulas.riccati import Riccati
+from app.pricing.models.envelopes import Envelope, linear_envelope, midpoints
+from app.pricing.models.jumps import Jumps
+from app.pricing.models.quadratic import QuadraticModel
+from app.pricing.schedule import Coefficient, Schedule, at, breaks_of, is_stepped, sampled
+from app.pricing.types import Array
+
+
+class AffineModel(QuadraticModel):
+    """The state is the rate, and its drift is level − reversion × rate."""
+
+    def __init__(
+        self, initial: float, level: Coefficient, reversion: Coefficient, volatility: Coefficient, jumps: Jumps | None
+    ) -> None:
+        self.initial = initial
+        self.level = level
+        self.reversion = reversion
+        self.volatility = volatility
+        self.jumps = jumps
+        scheduled = isinstance(level, Schedule) or isinstance(reversion, Schedule) or isinstance(volatility, Schedule)
+        self.has_closed_form = jumps is None and not scheduled
+
+    def drift(self, t: Array, x: Array) -> Any:
+        return at(self.level, t) - at(self.reversion, t) * x
+
+    def rate(self, x: Array) -> Array:
+        return x
+
+    @property
+    def breaks(self) -> Array:
+        return breaks_of(self.level, self.reversion, self.volatility)
+
+
+class Gaussian(AffineModel):
+    def variance(self, t: Array, x: Array) -> Any:
+        return at(self.volatility, t) ** 2
+
+    def envelope(self, times: Array, deviations: float) -> Envelope:
+        middle = midpoints(times)
+        return linear_envelope(
+            self,
+            times,
+            deviations,
+            level=sampled(self.level, middle),
+            slope=-sampled(self.reversion, middle),
+            variance=sampled(self.volatility, middle) ** 2,
+            rate_slope=np.ones(len(middle)),
+        )
+
+    def scheme(self) -> "schemes.Scheme":
+        return schemes.GaussianScheme(self)
+
+    def closed_form(self, tau: float) -> Exponent:
+        return gaussian_exponent(self.initial, at(self.level, 0), at(self.reversion, 0), at(self.volatility, 0), tau)
+
+    def equations(self, *, linearised: bool = False) -> Riccati:
+        return Riccati(
+            level=self.level,
+            slope=self.reversion * -1.0,
+            variance=self.volatility * self.volatility,
+            jumps=self.jumps,
+            linearised=linearised,
+        )
+
+    @property
+    def has_forward_law(self) -> bool:
+        return self.jumps is None and not isinstance(self.reversion, Schedule) and is_stepped(self.volatility)
+
+    def forward_law(self, start: float, expiry: float) -> GaussianLaw:
+        reversion = at(self.reversion, start)
+        if not isinstance(self.volatility, Schedule):
+            tau = expiry - start
+            return GaussianLaw(expiry, reversion, self.volatility**2 * tau * decay_mean(2 * reversion * tau))
+        breaks = self.volatility.breaks
+        edges = np.concatenate(([start], breaks[(breaks > start) & (breaks < expiry)], [expiry]))
+        spans = np.diff(edges)
+        weights = spans * special.exprel(-2 * reversion * spans) * np.exp(-2 * reversion * (expiry - edges[1:]))
+        return GaussianLaw(expiry, reversion, float(weights @ sampled(self.volatility, edges[:-1]) ** 2))
