@@ -1,0 +1,132 @@
+import math
+from datetime import date
+
+import numpy as np
+import pytest
+import QuantLib as ql
+from pydantic import ValidationError
+
+from app.limits import Limits
+from app.pricing.errors import Refusal
+from app.schemas.curves import CurveInput
+from tests.pricing.instruments.helpers import clock_at, present_value, resolve
+
+TENORS = [1 / 12, 0.25, 0.5, 0.75, 1, 1.3, 2, 3, 5, 7, 10, 20, 30]
+PAR_CURVES = {
+    "inverted": (TENORS, [0.0559, 0.0561, 0.0557, 0.055, 0.0537, 0.052, 0.0496, 0.0474, 0.0462, 0.0466, 0.0466, 0.0503, 0.0485]),
+    "negative": (TENORS, np.linspace(-0.008, 0.003, 13).tolist()),
+    "high": ([1, 2, 5, 10, 30], [0.45, 0.40, 0.33, 0.30, 0.29]),
+    "sparse": ([10, 100], [0.03, 0.035]),
+    "single": ([30], [0.05]),
+    "zero": ([1, 5, 10], [0, 0, 0]),
+    "dense": ((np.arange(1, 361) / 12).tolist(), (0.04 - 0.02 * np.exp(-np.arange(1, 361) / 60)).tolist()),
+}  # fmt: skip
+each_interpolation = pytest.mark.parametrize("interpolation", ["log_linear", "linear_zero", "monotone_cubic"])
+
+
+def build(now=0, **fields):
+    return CurveInput.model_validate(fields).build(clock_at(now), Limits())
+
+
+def clean_price(curve, bond, now=0):
+    def discount(times):
+        return np.exp(curve.log_discounts(np.asarray(times)))
+
+    contract = resolve({"type": "bond", **bond}, now)
+    return contract.extras(present_value(contract.claim, discount), discount)["clean_price"]
+
+
+@each_interpolation
+@pytest.mark.parametrize("frequency", [1, 2, 4])
+@pytest.mark.parametrize("shape", PAR_CURVES)
+def test_every_par_bond_reprices(shape, frequency, interpolation):
+    times, yields = PAR_CURVES[shape]
+    curve = build(times=times, par_yields=yields, frequency=frequency, interpolation=interpolation)
+    for time, par_yield in zip(times, yields, strict=True):
+        if time < 1 / frequency:
+            price = math.exp(curve.log_discount(time)) * (1 + par_yield * time)
+        else:
+            price = clean_price(curve, {"maturity": time, "coupon_rate": par_yield, "frequency": frequency})
+        assert price == pytest.approx(1, abs=1e-13)
+
+
+@each_interpolation
+def test_flat_par_yields_are_a_flat_curve(interpolation):
+    curve = build(times=[0.5, 2, 10, 30], par_yields=[0.06] * 4, frequency=2, interpolation=interpolation)
+    assert curve.log_discount(17.3) == pytest.approx(-17.3 * 2 * math.log(1.03), abs=1e-14)
+
+
+def test_dated_par_bonds_bootstrap_as_in_quantlib():
+    today, yields = ql.Date(10, 10, 2023), {1: 0.0537, 2: 0.0496, 5: 0.0462, 10: 0.0466, 30: 0.0485}
+    maturities = [today + ql.Period(years, ql.Years) for years in yields]
+    curve = build("2023-10-10", times=[day.ISO() for day in maturities], par_yields=[*yields.values()], frequency=2)
+    with ql.SavedSettings():
+        ql.Settings.instance().evaluationDate = today
+        helpers = [
+            ql.FixedRateBondHelper(
+                ql.makeQuoteHandle(100.0),
+                0,
+                100.0,
+                ql.MakeSchedule(today, maturity, ql.Period("6M")),
+                [par_yield],
+                ql.ActualActual(ql.ActualActual.ISMA),
+            )
+            for maturity, par_yield in zip(maturities, yields.values(), strict=True)
+        ]
+        expected = ql.PiecewiseLogLinearDiscount(today, helpers, ql.Actual365Fixed())
+        for time in (0.3, 1.7, 8, 25):
+            assert math.exp(curve.log_discount(time)) == pytest.approx(expected.discount(time), abs=1e-11)
+
+
+@each_interpolation
+def test_discount_factors_come_back_and_may_start_at_today(interpolation):
+    times, factors = ["2024-01-01", "2024-12-31", 3], [1, 1.004, 0.97]
+    curve = build("2024-01-01", times=times, discount_factors=factors, interpolation=interpolation)
+    assert np.exp(curve.log_discounts(np.array([0.0, 1.0, 3.0]))) == pytest.approx(factors, abs=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("fields", "field"),
+    [
+        ({"times": [1]}, "curve"),
+        ({"times": [1], "zero_rates": [0.01], "par_yields": [0.01]}, "curve"),
+        ({"times": [1, 2], "zero_rates": [0.01]}, "curve.zero_rates"),
+        ({"times": [1, 3, 2], "zero_rates": [0.01] * 3}, "curve.times.2"),
+        ({"times": [1, 1], "zero_rates": [0.01] * 2}, "curve.times.1"),
+        ({"times": [-1, 1], "zero_rates": [0.01] * 2}, "curve.times.0"),
+        ({"times": [0], "zero_rates": [0.01]}, "curve.times"),
+        ({"times": [3650], "zero_rates": [0.01]}, "curve.times"),
+        ({"times": ["2030-01-01"], "zero_rates": [0.01]}, "curve.times"),
+        ({"times": [1], "zero_rates": [0.01], "frequency": 2}, "curve.frequency"),
+        ({"times": [1], "par_yields": [0.01]}, "curve.frequency"),
+        ({"times": [0, 1], "par_yields": [0.01] * 2, "frequency": 2}, "curve.times.0"),
+        ({"times": [0, 1], "discount_factors": [0.99, 0.9]}, "curve.discount_factors.0"),
+        ({"times": [1, 2], "discount_factors": [0.9, 1e-200]}, "curve.discount_factors.1"),
+        ({"times": [1, 20, 30, 40], "par_yields": [0.01, 0.01, 0.2, 0.2], "frequency": 2}, "curve.par_yields.2"),
+        ({"times": [100, 200], "par_yields": [0.01] * 2, "frequency": 365}, "curve.par_yields"),
+        ({"times": np.linspace(1, 2, 601).tolist(), "par_yields": [0.01] * 601, "frequency": 1}, "curve.par_yields"),
+        ({"times": np.linspace(1, 2, 10_001).tolist(), "zero_rates": [0.01] * 10_001}, "curve.times"),
+    ],
+)
+def test_refusals_name_the_field(fields, field):
+    with pytest.raises(Refusal) as refusal:
+        build(**fields)
+    assert refusal.value.field == field
+
+
+@pytest.mark.parametrize("time", [True, "5", "86400", "2030-02-30", "15/05/2030", "2030-05-15T00:00", math.nan, None])
+def test_a_time_is_a_number_or_an_iso_date(time):
+    with pytest.raises(ValidationError, match="YYYY-MM-DD") as invalid:
+        CurveInput.model_validate({"times": [time], "zero_rates": [0.01]})
+    assert [error["loc"] for error in invalid.value.errors()] == [("times", 0)]
+
+
+def test_notices():
+    def codes(rate, horizon):
+        curve = CurveInput(times=[date(2024, 12, 31)], zero_rates=[rate])
+        curve.build(clock_at("2024-01-01"), Limits())
+        return [notice.code for notice in curve.notices(horizon)]
+
+    assert codes(0.05, 1.0) == []
+    assert codes(0.05, 1.01) == ["curve_extrapolated"]
+    assert codes(5.0, 1.0) == ["looks_like_percent"]
