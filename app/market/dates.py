@@ -4,10 +4,11 @@ QuantLib's evaluation date is global to the process, so nothing here sets it or 
 """
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
 from functools import cache
+from itertools import accumulate
 from typing import Any, Literal, NamedTuple
 
 import QuantLib as ql
@@ -134,11 +135,14 @@ class Conventions(NamedTuple):
 class DatedPeriods(Periods):
     """The periods that are paid after the valuation date, accruing by their day count."""
 
-    def __init__(self, today: Any, start: Any, coupons: list[Any]) -> None:
+    def __init__(self, today: Any, start: Any, leg: Sequence[Any], only_payments_roll: bool) -> None:
         self._today = today
-        self._coupons = [coupon for coupon in coupons if coupon.date() > today]
-        times = [(coupon.date() - today) / DAYS_A_YEAR for coupon in self._coupons]
-        super().__init__((start - today) / DAYS_A_YEAR, times, [coupon.accrualPeriod() for coupon in self._coupons])
+        self._only_payments_roll = only_payments_roll
+        self._coupons = [ql.as_coupon(flow) for flow in leg[bisect_right(leg, today, key=lambda flow: flow.date()) :]]
+        origin = today.serialNumber()
+        times = [(coupon.date().serialNumber() - origin) / DAYS_A_YEAR for coupon in self._coupons]
+        fractions = [coupon.accrualPeriod() for coupon in self._coupons]
+        super().__init__((start.serialNumber() - origin) / DAYS_A_YEAR, times, fractions)
 
     def accrued(self, time: float) -> float:
         index = bisect_right(self.times, time)
@@ -153,13 +157,15 @@ class DatedPeriods(Periods):
         return earned
 
     def years_to_payments(self, time: float) -> list[float]:
+        first = bisect_right(self.times, time)
+        steps = self.fractions[first:]
         previous = self._today + round(time * DAYS_A_YEAR)
-        years, elapsed = [], 0.0
-        for coupon in self._coupons[bisect_right(self.times, time) :]:
-            elapsed += _years_into(coupon, coupon.date()) - _years_into(coupon, previous)
-            previous = coupon.date()
-            years.append(elapsed)
-        return years
+        # Where payments fall on the ends of their periods, every step after the first is a period's fraction.
+        for index, coupon in enumerate(self._coupons[first : None if self._only_payments_roll else first + 1]):
+            payment = coupon.date()
+            steps[index] = _years_into(coupon, payment) - _years_into(coupon, previous)
+            previous = payment
+        return list(accumulate(steps))
 
     @staticmethod
     def _earned(coupon: Any, day: Any) -> float:
@@ -187,7 +193,8 @@ def dated_periods(
         schedule = _schedule(begin, end, ql.Period(months, ql.Months), conventions)
         day_count = _DAY_COUNTS[conventions.day_count](schedule.endDate())
         leg = ql.FixedRateLeg(schedule, day_count, [1.0], [1.0], paymentAdjustment=roll, paymentCalendar=calendar)
-        periods = DatedPeriods(now, calendar.adjust(begin, roll), [ql.as_coupon(flow) for flow in leg])
+        only_payments_roll = roll != ql.Unadjusted and not conventions.adjust_accrual
+        periods = DatedPeriods(now, calendar.adjust(begin, roll), leg, only_payments_roll)
     if len(set(periods.times)) < len(periods.times):
         raise Refusal(f"{field}.stub", "Two payments roll to the same day. Merge their periods with a long `stub`.")
     return periods
@@ -241,4 +248,5 @@ def _refusing(field: str) -> Iterator[None]:
     try:
         yield
     except RuntimeError as error:
-        raise Refusal(field, f"These dates and conventions make no schedule ({error}). Check the dates.") from None
+        reason = str(error).partition("\n")[0]
+        raise Refusal(field, f"These dates and conventions make no schedule: {reason}. Check the dates.") from None

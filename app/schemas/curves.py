@@ -17,7 +17,7 @@ from app.pricing.errors import Refusal
 from app.pricing.instruments.periods import SAME_TIME, Periods, regular_periods
 from app.pricing.types import Array, Notice
 from app.schemas.base import Input, Number
-from app.schemas.instruments_common import Frequency, Rate, percent_notices
+from app.schemas.instruments_common import BOUNDED, Frequency, Rate, percent_notices
 from app.schemas.times import Clock, Time
 
 # A bootstrap is solved while the request waits, and its cost grows with the square of its points.
@@ -27,19 +27,25 @@ MAX_DATED_PAR_COUPONS = 5_000
 # No curve is refused for running longer than an instrument may, up to this.
 _LONGEST_YEARS = 1000.0
 _VALUES = ("zero_rates", "discount_factors", "par_yields")
+_LARGEST_RATE = 100.0
+# A discount factor above this is probably a price in percent of par.
+_ODD_FACTOR = 20.0
+
+ZeroRate = Annotated[Number, Field(ge=-_LARGEST_RATE, le=_LARGEST_RATE)]
+DiscountFactor = Annotated[Number, Field(gt=0)]
 
 
 class CurveInput(Input):
     """Today's curve: `times` with one of `zero_rates`, `discount_factors` and `par_yields`."""
 
-    times: list[Time] = Field(min_length=1, fail_fast=True, description="Increasing, in years or as dates.")
-    zero_rates: list[Annotated[Number, Field(ge=-100, le=100)]] | None = Field(
+    times: Annotated[list[Time], BOUNDED] = Field(min_length=1, description="Increasing, in years or as dates.")
+    zero_rates: Annotated[list[ZeroRate], BOUNDED] | None = Field(
         None, description="Continuously compounded, as decimals."
     )
-    discount_factors: list[Annotated[Number, Field(gt=0)]] | None = Field(
+    discount_factors: Annotated[list[DiscountFactor], BOUNDED] | None = Field(
         None, description="Today's price of 1 paid at each time."
     )
-    par_yields: list[Rate] | None = Field(
+    par_yields: Annotated[list[Rate], BOUNDED] | None = Field(
         None,
         description="The coupon rates, as decimals, of bonds whose clean price is par. "
         "Below one period they are simple rates.",
@@ -70,6 +76,9 @@ class CurveInput(Input):
         """The warnings for using this curve as far as `horizon`. Call it after `build`."""
         rates, name = (self.zero_rates, "zero_rates") if self.zero_rates else (self.par_yields, "par_yields")
         notices = percent_notices(max(rates, key=abs), f"One of {field}.{name}") if rates else []
+        if self.discount_factors and (largest := max(self.discount_factors)) > _ODD_FACTOR:
+            message = f"One of {field}.discount_factors is {largest:g}. Each is the price of 1, such as 0.95."
+            notices.append(Notice("looks_like_percent", message))
         last = self._last_time
         if horizon > last + SAME_TIME:
             message = f"The curve ends at {last:g} years. From there to {horizon:g} its forward rate is held flat."
@@ -131,7 +140,7 @@ def _zero_rates(times: Sequence[float], factors: Sequence[float], field: str) ->
         later = -np.log(factors[1:]) / times[1:]
         rates = np.concatenate((later[:1], later))
     index = int(np.abs(rates).argmax())
-    if abs(rates[index]) > 100.0:
+    if abs(rates[index]) > _LARGEST_RATE:
         raise Refusal(f"{field}.{index}", "This is a zero rate beyond 10,000%. Give the price of 1, such as 0.95.")
     return rates
 

@@ -17,6 +17,7 @@ from app.pricing.instruments.periods import SAME_TIME, Periods
 from app.pricing.types import Notice
 from app.schemas.base import Input, Number
 from app.schemas.instruments_common import (
+    BOUNDED,
     Amount,
     Frequency,
     PeriodicTerms,
@@ -79,9 +80,9 @@ class Bond(PeriodicTerms):
     maturity: Time = Field(description="When the notional and the last coupon are paid, in years or as a date.")
     coupon_rate: Rate = Field(description="The yearly coupon as a decimal: 0.05 for 5%.")
     frequency: Frequency = Field(2, description="Coupons a year. They fall at `maturity − k/frequency`.")
-    calls: list[Exercise] = Field(default_factory=list, description="When the issuer may redeem.", fail_fast=True)
-    puts: list[Exercise] = Field(
-        default_factory=list, description="When the holder may redeem. A put overrides a call.", fail_fast=True
+    calls: Annotated[list[Exercise], BOUNDED] = Field(default_factory=list, description="When the issuer may redeem.")
+    puts: Annotated[list[Exercise], BOUNDED] = Field(
+        default_factory=list, description="When the holder may redeem. A put overrides a call."
     )
     spread: Number = Field(0.0, ge=-1, le=100, description="A continuous rate added to the short rate in discounting.")
     market_price: Amount | None = Field(

@@ -30,6 +30,9 @@ def _any_spelling(names: Any, synonyms: Mapping[str, str]) -> BeforeValidator:
     return BeforeValidator(lambda name: known.get(key(name[:64]), name) if isinstance(name, str) else name)
 
 
+# The limit on a list is a setting. This ceiling stops a huge one before its entries are built.
+BOUNDED = Field(max_length=100_000, fail_fast=True)
+
 Frequency = Annotated[int, Field(strict=True, ge=1, le=365), BeforeValidator(_whole)]
 BusinessDays = Annotated[int, Field(strict=True, ge=0, le=30), BeforeValidator(_whole)]
 Rate = Annotated[Number, Field(gt=-1, le=100)]

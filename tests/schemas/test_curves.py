@@ -122,11 +122,11 @@ def test_a_time_is_a_number_or_an_iso_date(time):
 
 
 def test_notices():
-    def codes(rate, horizon):
-        curve = CurveInput(times=[date(2024, 12, 31)], zero_rates=[rate])
+    def codes(horizon, **values):
+        curve = CurveInput(times=[date(2024, 12, 31)], **values)
         curve.build(clock_at("2024-01-01"), Limits())
         return [notice.code for notice in curve.notices(horizon)]
 
-    assert codes(0.05, 1.0) == []
-    assert codes(0.05, 1.01) == ["curve_extrapolated"]
-    assert codes(5.0, 1.0) == ["looks_like_percent"]
+    assert codes(1.0, zero_rates=[0.05]) == []
+    assert codes(1.01, zero_rates=[0.05]) == ["curve_extrapolated"]
+    assert codes(1.0, zero_rates=[5.0]) == codes(1.0, discount_factors=[95.0]) == ["looks_like_percent"]

@@ -16,8 +16,10 @@ VolatilityKind = Literal["normal", "black"]
 _DENSITY_AT_ZERO = 1.0 / math.sqrt(2.0 * math.pi)
 # The search for a volatility spans this many factors of e on each side of its first guess.
 _LOG_REACH = 60.0
-# A deviation below this has no time value that a double could show, and keeps the squares of its ratios finite.
+# A deviation below this has no time value that a double could show, and spares a division by zero.
 _LEAST_DEVIATION = 1e-100
+# This many deviations out the density has underflowed to zero.
+_FARTHEST = 40.0
 
 
 class VolatilityQuote:
@@ -109,4 +111,4 @@ class VolatilityQuote:
 
 
 def _density(distance: Any) -> Any:
-    return _DENSITY_AT_ZERO * np.exp(-0.5 * distance * distance)
+    return _DENSITY_AT_ZERO * np.exp(-0.5 * np.minimum(abs(distance), _FARTHEST) ** 2)
