@@ -13,14 +13,14 @@ from tests.pricing.instruments.helpers import clock_at, present_value, resolve
 
 TENORS = [1 / 12, 0.25, 0.5, 0.75, 1, 1.3, 2, 3, 5, 7, 10, 20, 30]
 PAR_CURVES = {
-    "inverted": (TENORS, [0.0559, 0.0561, 0.0557, 0.055, 0.0537, 0.052, 0.0496, 0.0474, 0.0462, 0.0466, 0.0466, 0.0503, 0.0485]),
+    "inverted": (TENORS, [bp / 1e4 for bp in (559, 561, 557, 550, 537, 520, 496, 474, 462, 466, 466, 503, 485)]),
     "negative": (TENORS, np.linspace(-0.008, 0.003, 13).tolist()),
     "high": ([1, 2, 5, 10, 30], [0.45, 0.40, 0.33, 0.30, 0.29]),
     "sparse": ([10, 100], [0.03, 0.035]),
     "single": ([30], [0.05]),
     "zero": ([1, 5, 10], [0, 0, 0]),
     "dense": ((np.arange(1, 361) / 12).tolist(), (0.04 - 0.02 * np.exp(-np.arange(1, 361) / 60)).tolist()),
-}  # fmt: skip
+}
 each_interpolation = pytest.mark.parametrize("interpolation", ["log_linear", "linear_zero", "monotone_cubic"])
 
 
