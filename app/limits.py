@@ -11,3 +11,4 @@ class Limits:
     max_points: int = 10_000
     max_path_steps: float = 1e11
     max_job_seconds: float = 600.0
+    max_workbook_bytes: int = 100_000_000

@@ -1,0 +1,50 @@
+"""Rate files in, request fields out."""
+
+from typing import Annotated
+
+import orjson
+from fastapi import APIRouter, Query, Request, Response
+
+from app.api.service import service_of
+from app.schemas.imports import CurveQuery, HistoryQuery, ImportedCurve, ImportedHistory
+
+router = APIRouter(tags=["files"])
+
+_FILE_BODY = {
+    "requestBody": {
+        "required": True,
+        "description": "The bytes of a CSV, TSV or xlsx file. The content type is not looked at.",
+        "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
+    }
+}
+
+
+@router.post(
+    "/import/curve",
+    operation_id="import_curve",
+    summary="Read a yield curve from a file",
+    response_model=ImportedCurve,
+    openapi_extra=_FILE_BODY,
+)
+async def import_curve(request: Request, query: Annotated[CurveQuery, Query()]) -> Response:
+    """Gives a `curve` for any request. Where the file is ambiguous, the error names the parameter that settles it."""
+    return await _read(request, query)
+
+
+@router.post(
+    "/import/history",
+    operation_id="import_history",
+    summary="Read a rate history from a file",
+    response_model=ImportedHistory,
+    openapi_extra=_FILE_BODY,
+)
+async def import_history(request: Request, query: Annotated[HistoryQuery, Query()]) -> Response:
+    """Gives a `history` to calibrate to. Where the file is ambiguous, the error names the parameter that settles it."""
+    return await _read(request, query)
+
+
+async def _read(request: Request, query: CurveQuery | HistoryQuery) -> Response:
+    service = service_of(request)
+    content = await request.body()
+    reply = await service.in_thread(lambda: orjson.dumps(query.read(content, service.limits)))
+    return Response(reply, media_type="application/json")

@@ -1,0 +1,120 @@
+"""From a file's bytes to its series, and the narrowing of them that curves and histories share."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from app.limits import Limits
+from app.market.files.cells import Sheet, listed, quoted
+from app.market.files.layout import read_series
+from app.market.files.options import FILE, Options
+from app.market.files.series import Series
+from app.market.files.table import find_table
+from app.market.files.tenors import parse_tenor
+from app.market.files.text import read_text
+from app.market.files.workbook import read_workbook
+from app.pricing.errors import Refusal
+
+Item = TypeVar("Item")
+
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "This is an old xls workbook, or one with a password. Save it as xlsx or CSV.",
+    b"%PDF": "This is a PDF. Download the data as CSV, TSV or xlsx.",
+    b"\x1f\x8b": "This file is compressed with gzip. Unpack it first.",
+    b"PAR1": "This is a Parquet file. Save it as CSV.",
+}
+
+
+def read_file(content: bytes, options: Options, limits: Limits, notes: list[str]) -> list[Series]:
+    """Every series that holds a figure."""
+    sheets = _chosen_sheets(_sheets(content, limits, notes), options.sheet)
+    found: list[Series] = []
+    for sheet in sheets:
+        try:
+            if table := find_table(sheet):
+                found.extend(series for series in read_series(table, options) if series.has_figures())
+        except Refusal as refusal:
+            # The sheet that cannot be read may be the one wanted, so another is not taken in its place.
+            if len(sheets) == 1:
+                raise
+            advice = f" That is in sheet {quoted(sheet.name)}; to read another, set sheet."
+            raise Refusal(refusal.field, refusal.message + advice) from refusal
+    if not found:
+        one_line = len(sheets) == 1 and len(sheets[0].rows) == 1 and len(content) > 150
+        raise Refusal(
+            FILE,
+            "No rates were found. The file needs numbers beside dates or tenors, as in `2024-01-31,4.25` or `10Y,4.25`."
+            + (" It is all one line: with curl, send it by --data-binary, as -d drops line ends." if one_line else ""),
+        )
+    return found
+
+
+def _sheets(content: bytes, limits: Limits, notes: list[str]) -> list[Sheet]:
+    if not content.strip():
+        raise Refusal(FILE, "The file is empty. Send its bytes as the body: curl --data-binary @rates.csv.")
+    for start, message in _OTHER_FORMATS.items():
+        if content.startswith(start):
+            raise Refusal(FILE, message)
+    if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return read_workbook(content, limits.max_workbook_bytes)
+    return [read_text(content, notes)]
+
+
+def _chosen_sheets(sheets: list[Sheet], wanted: str | None) -> list[Sheet]:
+    if wanted is None:
+        return [sheet for sheet in sheets if not sheet.hidden]
+    if not any(sheet.name for sheet in sheets):
+        raise Refusal("sheet", "Only a workbook has sheets, and this file is text. Leave sheet out.")
+    text = wanted.strip().casefold()
+    chosen = [sheet for sheet in sheets if sheet.name.casefold() == text]
+    chosen = chosen or [sheet for sheet in sheets if text in sheet.name.casefold()]
+    if len(chosen) != 1:
+        raise Refusal("sheet", f"Set sheet to one of {listed(sheet.name for sheet in sheets)}.")
+    return chosen
+
+
+def matching(found: list[Series], column: str) -> list[Series]:
+    """The series that `column` means: by a whole label, by tenor, or else by part of a label."""
+    text = " ".join(column.split()).casefold()
+    years = parse_tenor(text)
+    tests: list[Callable[[Series], bool]] = [
+        lambda series: text == series.name.casefold(),
+        lambda series: any(text == label.casefold() for label in series.labels),
+        lambda series: years is not None and series.tenor is not None and abs(series.tenor - years) < 1e-6,
+        lambda series: years is None and any(text in label.casefold() for label in series.labels),
+    ]
+    for test in tests:
+        if chosen := [series for series in found if test(series)]:
+            return chosen
+    names = listed(series.name for series in found)
+    raise Refusal("column", f"No column with values matches {quoted(column)}. Set column to one of {names}.")
+
+
+def prefer(items: list[Item], is_better: Callable[[Item], object]) -> list[Item]:
+    return [item for item in items if is_better(item)] or items
+
+
+def usual(found: list[Series]) -> list[Series]:
+    """Nominal rates over the full range, where a file has them beside forwards, real rates or a short-end extract."""
+    found = prefer(found, lambda series: series.conventions.kind != "other")
+    found = prefer(found, lambda series: series.conventions.kind != "forward")
+    found = prefer(found, lambda series: not series.conventions.inflation_linked)
+    return prefer(found, lambda series: not re.search("short end", series.sheet.name, re.IGNORECASE))
+
+
+def require_one_sheet(found: Sequence[Series]) -> None:
+    names = list(dict.fromkeys(series.sheet.name for series in found))
+    if len(names) > 1:
+        raise Refusal("sheet", f"Several sheets hold rates. Set sheet to one of {listed(names)}.")
+
+
+def source_notes(chosen: Sequence[Series], found: Sequence[Series]) -> list[str]:
+    """Which sheet was read, what was assumed in reading it, and what is known of these series."""
+    sheet = chosen[0].sheet
+    notes = []
+    if others := [series.sheet.name for series in found if series.sheet.name != sheet.name]:
+        notes.append(f"Read the sheet {quoted(sheet.name)}, and not {listed(others)} (sheet).")
+    notes += chosen[0].notes
+    if any(series.conventions.inflation_linked for series in chosen):
+        notes.append("The labels speak of real or inflation-linked rates; these are not nominal rates.")
+    return notes
