@@ -1,0 +1,1 @@
+"""The HTTP surface: access control, thin routes and problem documents."""

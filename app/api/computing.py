@@ -1,0 +1,147 @@
+"""Declaring a route that computes a task: 200 with its result, or 202 with a job."""
+
+import inspect
+from collections.abc import Awaitable, Callable, Coroutine, Mapping
+from typing import Annotated, Any, TypeVar
+
+from fastapi import APIRouter, Body, Header
+from fastapi.openapi.models import Example
+from fastapi.routing import APIRoute
+from pydantic import BaseModel
+from starlette.requests import Request
+from starlette.responses import Response
+
+from app.api.dispatch import answer_at_once, answer_by_jobs, answer_in_thread, order_of, request_name, wait_deadline
+from app.api.replies import accepted_reply, json_reply
+from app.api.schemas import Job
+from app.api.service import Service, caller_of, service_of
+from app.schemas.problems import ProblemError
+from app.store.jobs import JobRecord
+from app.tasks.base import Task
+from app.tasks.intake import task_from_body
+
+AnyTask = TypeVar("AnyTask", bound=Task[Any])
+Render = Callable[[Request, bytes], Awaitable[Response]]
+
+Prefer = Annotated[
+    str,
+    Header(alias="Prefer", description="`wait=N` holds the reply for up to N seconds, until the job ends (RFC 7240)."),
+]
+
+# A larger body is parsed in a thread.
+INLINE_BYTES = 4096
+
+_ACCEPTED = {
+    "model": Job,
+    "description": "The work is stored as a job. Follow `Location`.",
+    "headers": {
+        "Location": {"description": "The job's path.", "schema": {"type": "string"}},
+        "Retry-After": {"description": "Seconds to wait before asking.", "schema": {"type": "integer"}},
+    },
+}
+
+
+class RawRoute(APIRoute):
+    """A route whose handler reads the body itself. The handler's signature only feeds the spec."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        return self.endpoint
+
+
+def raw_route(
+    router: APIRouter,
+    path: str,
+    handler: Callable[[Request], Awaitable[Response]],
+    request_type: type[BaseModel],
+    examples: Mapping[str, Any] | None,
+    **described: Any,
+) -> None:
+    shown = {name: Example(summary=name, value=body) for name, body in (examples or {}).items()}
+    named = inspect.Parameter.KEYWORD_ONLY
+    parameters = [
+        inspect.Parameter("body", named, annotation=request_type, default=Body(openapi_examples=shown or None)),
+        inspect.Parameter("prefer", named, annotation=Prefer, default=""),
+    ]
+    handler.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    router.add_api_route(path, handler, methods=["POST"], route_class_override=RawRoute, **described)
+
+
+def computing_route(
+    router: APIRouter,
+    path: str,
+    task_type: type[Task[Any]],
+    result_type: Any,
+    *,
+    operation_id: str,
+    summary: str,
+    description: str = "",
+    examples: Mapping[str, Any] | None = None,
+    keep_request: bool = False,
+    render: Render | None = None,
+    also_as: str | None = None,
+) -> None:
+    """Add `POST path`.
+
+    With `keep_request`, `stored_task` finds the task again for as long as its result is kept.
+    `render` makes the reply from the result's JSON, and `also_as` is the other media type that it can give.
+    """
+
+    async def compute(request: Request) -> Response:
+        service, body = service_of(request), await request.body()
+        if len(body) <= INLINE_BYTES and service.warm:
+            task, request_hash = _prepare(service, task_type, body)
+        else:
+            task, request_hash = await service.in_thread(_prepare, service, task_type, body)
+        # A result with links always goes through Redis, which notes who may follow them.
+        result = None if keep_request else answer_at_once(service, task, request_hash)
+        if result is None and not task.is_job:
+            result = await answer_in_thread(service, caller_of(request), task, request_hash, keep_request=keep_request)
+        if result is None:
+            orders = [order_of(task, request_hash)]
+            del task, body  # The reply may be held for minutes.
+            [answer] = await answer_by_jobs(service, caller_of(request), orders, wait_deadline(request))
+            if isinstance(answer, ProblemError):
+                raise answer
+            if isinstance(answer, JobRecord):
+                return accepted_reply(answer)
+            result = answer
+        return await render(request, result) if render else json_reply(result)
+
+    responses: dict[int, Any] = {
+        202: _ACCEPTED,
+        409: {"description": "The job was cancelled while the reply was held."},
+        503: {"description": "The request needs a job, and the job store is down or full."},
+    }
+    if also_as:
+        responses[200] = {"content": {also_as: {"schema": {"type": "string"}}}}
+    raw_route(
+        router,
+        path,
+        compute,
+        task_type.request_type,
+        examples,
+        operation_id=operation_id,
+        summary=summary,
+        description=description,
+        tags=["compute"],
+        response_model=result_type,
+        response_description="The result.",
+        responses=responses,
+    )
+
+
+async def stored_task(request: Request, task_type: type[AnyTask], request_hash: str) -> AnyTask:
+    """The task behind a result that this caller was given."""
+    service, caller = service_of(request), caller_of(request)
+    body = service.local_cache.get(request_name(caller, task_type.kind, request_hash))
+    body = body or await service.shared_cache.request(caller, request_hash, task_type.kind)
+    if body is None:
+        raise ProblemError(
+            404, "result-not-found", "There is no such result, or it has expired. Post its request again."
+        )
+    return await service.in_thread(task_from_body, task_type, body, service.limits)
+
+
+def _prepare(service: Service, task_type: type[Task[Any]], body: bytes) -> tuple[Task[Any], str]:
+    task = task_from_body(task_type, body, service.limits)
+    return task, task.request_hash()

@@ -1,0 +1,121 @@
+"""The path of a task: the caches, then the event loop, a thread or a job, by what it is predicted to cost."""
+
+import asyncio
+import contextlib
+import re
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import orjson
+from starlette.requests import Request
+
+from app.api.service import Service, service_of
+from app.schemas.jobs import JobStatus
+from app.schemas.problems import ProblemError
+from app.store.connection import Unavailable
+from app.store.jobs import Caller, JobRecord, Order, job_id
+from app.tasks.base import NUMERICS_VERSION, NeedsWorker, Task
+from app.tasks.intake import complete_result, encode_result
+
+# Handing work to a thread and back costs about as much as this.
+INLINE_SECONDS = 0.0005
+# Below this, computing again is quicker than asking Redis and then telling it.
+_WORTH_SHARING_SECONDS = 0.003
+
+_WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?(\d{1,400}(?:\.\d+)?)', re.IGNORECASE)
+
+# The result's JSON, a job that has not ended, or what went wrong.
+Answer = bytes | JobRecord | ProblemError
+
+
+def wait_deadline(request: Request) -> float:
+    """When a reply held by `Prefer: wait` is due, on the monotonic clock. RFC 7240 has a malformed one ignored."""
+    asked = _WAIT.search(",".join(request.headers.getlist("prefer")))
+    return time.monotonic() + (min(float(asked[1]), service_of(request).settings.max_wait_seconds) if asked else 0)
+
+
+def answer_at_once(service: Service, task: Task[Any], request_hash: str) -> bytes | None:
+    """The result, if this process has it or can compute it without holding up the event loop."""
+    encoded = service.local_cache.get(request_hash)
+    if encoded is not None:
+        service.metrics.local_hits.inc()
+        return complete_result(encoded, request_hash, cached=True)
+    if task.seconds > INLINE_SECONDS or task.always_job or not service.warm:
+        return None
+    encoded = _compute(service, task)
+    if encoded is None:
+        return None
+    service.local_cache.put(request_hash, encoded)
+    return complete_result(encoded, request_hash, cached=False)
+
+
+async def answer_in_thread(
+    service: Service, caller: Caller, task: Task[Any], request_hash: str, *, keep_request: bool = False
+) -> bytes | None:
+    """The result of a task that is not a job, or None if it turns out to be one."""
+    is_shared = keep_request or task.seconds > _WORTH_SHARING_SECONDS
+    encoded = await service.shared_cache.get(caller, request_hash) if is_shared else None
+    cached = encoded is not None
+    if encoded is None:
+        encoded = await asyncio.get_running_loop().run_in_executor(service.compute_threads, _compute, service, task)
+        if encoded is None:
+            return None
+        if is_shared:
+            await service.shared_cache.put(caller, request_hash, task.kind, task.canonical_json(), encoded)
+    else:
+        service.metrics.shared_hits.inc()
+    if keep_request:
+        service.local_cache.put(request_name(caller, task.kind, request_hash), task.canonical_json())
+    else:
+        service.local_cache.put(request_hash, encoded)
+    return complete_result(encoded, request_hash, cached=cached)
+
+
+def request_name(caller: Caller, kind: str, request_hash: str) -> str:
+    """Where this process keeps a request, so that a result's links work while Redis is down."""
+    return f"{kind}:{caller.name}:{request_hash}"
+
+
+def order_of(task: Task[Any], request_hash: str) -> Order:
+    return Order(task.kind, request_hash, task.canonical_json(), NUMERICS_VERSION, task.seconds)
+
+
+async def answer_by_jobs(service: Service, caller: Caller, orders: Sequence[Order], deadline: float) -> list[Answer]:
+    with contextlib.ExitStack() as watching:
+        ends = [watching.enter_context(service.jobs.watching(job_id(caller, order.request_hash))) for order in orders]
+        answers = await service.jobs.submit(caller, orders)
+        for index, (order, answer) in enumerate(zip(orders, answers, strict=True)):
+            if isinstance(answer, bytes):
+                service.metrics.shared_hits.inc()
+                answers[index] = complete_result(answer, order.request_hash, cached=True)
+            elif isinstance(answer, JobRecord):
+                service.metrics.misses.inc()
+                try:
+                    answers[index] = _settled(await service.jobs.wait(caller, answer, ends[index], deadline))
+                except Unavailable:  # The job is stored, so the caller is given it, and can ask again later.
+                    deadline = 0.0
+                except ProblemError as expired:
+                    answers[index] = expired
+    return answers
+
+
+def _settled(job: JobRecord) -> Answer:
+    if job.result:
+        return complete_result(job.result, job.request_hash, cached=False)
+    if job.error:
+        return ProblemError.from_document(orjson.loads(job.error))
+    if job.status == JobStatus.CANCELLED:
+        return ProblemError(409, "job-cancelled", "The job was cancelled. Post the request again to restart it.")
+    return job
+
+
+def _compute(service: Service, task: Task[Any]) -> bytes | None:
+    began = time.perf_counter()
+    try:
+        result = task.compute_now()
+    except NeedsWorker:
+        return None
+    service.metrics.misses.inc()
+    service.metrics.compute_seconds(task.kind, result.get("method", "")).observe(time.perf_counter() - began)
+    return encode_result(result)

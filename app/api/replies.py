@@ -1,0 +1,55 @@
+"""Replies, built from bytes that are already JSON."""
+
+import logging
+from datetime import UTC, datetime
+
+import orjson
+from starlette.responses import Response
+
+from app.logs import log
+from app.schemas.problems import MEDIA_TYPE, ProblemError, expected_problem, internal_error
+from app.store.jobs import JobRecord
+from app.tasks.intake import complete_result
+
+
+def json_reply(body: bytes, status: int = 200, headers: dict[str, str] | None = None) -> Response:
+    return Response(body, status, headers, "application/json")
+
+
+def problem_reply(problem: ProblemError) -> Response:
+    return Response(orjson.dumps(problem.document()), problem.status, problem.headers, MEDIA_TYPE)
+
+
+def problem_of(error: Exception, request_id: str) -> ProblemError:
+    """What the caller is told. A fault of ours goes to the log, and only its id to the caller."""
+    problem = expected_problem(error)
+    if problem is None:
+        log("fault", logging.ERROR, error=error, request_id=request_id)
+    return problem or internal_error(request_id)
+
+
+def job_json(job: JobRecord) -> bytes:
+    result = job.result and complete_result(job.result, job.request_hash, cached=False)
+    return orjson.dumps(
+        {
+            "id": job.id,
+            "kind": job.kind,
+            "status": job.status,
+            "progress": job.progress,
+            "result": result and orjson.Fragment(result),
+            "error": job.error and orjson.Fragment(job.error),
+            "request_hash": job.request_hash,
+            "created_at": _moment(job.created),
+            "started_at": _moment(job.started),
+            "finished_at": _moment(job.finished),
+        },
+        option=orjson.OPT_UTC_Z,
+    )
+
+
+def accepted_reply(job: JobRecord) -> Response:
+    return json_reply(job_json(job), 202, {"Location": f"/jobs/{job.id}", "Retry-After": "1"})
+
+
+def _moment(seconds: float | None) -> datetime | None:
+    return None if seconds is None else datetime.fromtimestamp(seconds, UTC)

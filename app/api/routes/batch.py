@@ -1,0 +1,121 @@
+"""Many prices in one request. Each item takes the path of a single one, and fails alone."""
+
+import asyncio
+import time
+from typing import Any
+
+import orjson
+from fastapi import APIRouter
+from starlette.requests import Request
+from starlette.responses import Response
+
+from app.api.computing import INLINE_BYTES, raw_route
+from app.api.dispatch import Answer, answer_at_once, answer_by_jobs, answer_in_thread, order_of, wait_deadline
+from app.api.replies import job_json, json_reply, problem_of
+from app.api.schemas import BatchRequest, BatchResult
+from app.api.service import caller_of, service_of
+from app.limits import Limits
+from app.pricing.errors import Refusal
+from app.schemas.base import Input
+from app.schemas.documents import parse_document, refuse_oversized
+from app.schemas.validation import validate
+from app.store.jobs import JobRecord, Order
+from app.tasks.base import Task
+from app.tasks.catalogue import EXAMPLES
+from app.tasks.intake import task_from_document
+from app.tasks.price import PriceTask
+
+router = APIRouter()
+
+# Other requests get a turn this often.
+_SLICE_SECONDS = 0.002
+# What parses in about one slice.
+_INLINE_BATCH_BYTES = 500_000
+
+
+class _Envelope(Input):
+    requests: list[Any]
+
+
+async def price_batch(request: Request) -> Response:
+    service, caller, body = service_of(request), caller_of(request), await request.body()
+    if len(body) <= _INLINE_BATCH_BYTES:
+        documents = _unpack(body, service.limits)
+    else:
+        documents = await service.in_thread(_unpack, body, service.limits)
+    items = [b""] * len(documents)
+    orders: dict[int, Order] = {}
+    slice_ends = time.perf_counter() + _SLICE_SECONDS
+    patience_ends = slice_ends + service.settings.max_batch_seconds
+    for index, document in enumerate(documents):
+        try:
+            if service.warm and _is_small(document):
+                task = task_from_document(PriceTask, document, service.limits)
+            else:
+                task = await service.in_thread(_large_task, document, service.limits)
+            request_hash = task.request_hash()
+            result = answer_at_once(service, task, request_hash)
+            # Items that are each quick can add up to minutes. Past the batch's allowance they become jobs.
+            if result is None and not task.is_job and time.perf_counter() < patience_ends:
+                result = await answer_in_thread(service, caller, task, request_hash)
+            if result is None:
+                orders[index] = order_of(task, request_hash)
+            else:
+                items[index] = b'{"result":%b}' % result
+        except Exception as error:
+            items[index] = _item(problem_of(error, caller.request_id))
+        if time.perf_counter() > slice_ends:
+            await asyncio.sleep(0)
+            slice_ends = time.perf_counter() + _SLICE_SECONDS
+    del documents
+    answers = await answer_by_jobs(service, caller, list(orders.values()), wait_deadline(request))
+    for index, answer in zip(orders, answers, strict=True):
+        items[index] = _item(answer)
+    return json_reply(b'{"items":[%b]}' % b",".join(items))
+
+
+def _unpack(body: bytes, limits: Limits) -> list[Any]:
+    document = parse_document(body, limits)
+    requests = document.get("requests") if isinstance(document, dict) else None
+    if isinstance(requests, list) and len(requests) > limits.max_batch_items:
+        most = limits.max_batch_items
+        raise Refusal("requests", f"Holds {len(requests):,} items, and a batch may hold {most:,}. Split it.")
+    if isinstance(requests, list) and len(document) == 1:
+        return requests
+    refuse_oversized(document, limits)
+    return validate(_Envelope, document).requests
+
+
+def _is_small(document: Any) -> bool:
+    try:
+        return len(orjson.dumps(document)) <= INLINE_BYTES
+    except orjson.JSONEncodeError:
+        return False
+
+
+def _large_task(document: Any, limits: Limits) -> Task[Any]:
+    refuse_oversized(document, limits)
+    return task_from_document(PriceTask, document, limits)
+
+
+def _item(answer: Answer) -> bytes:
+    if isinstance(answer, bytes):
+        return b'{"result":%b}' % answer
+    if isinstance(answer, JobRecord):
+        return b'{"job":%b}' % job_json(answer)
+    return orjson.dumps({"error": answer.document()})
+
+
+raw_route(
+    router,
+    "/price/batch",
+    price_batch,
+    BatchRequest,
+    {"two bonds": {"requests": list(EXAMPLES.values())[:2]}},
+    operation_id="priceBatch",
+    summary="Price many instruments",
+    description="Each item of the reply holds a `result`, a `job` or an `error`. One bad item spoils no other.",
+    tags=["compute"],
+    response_model=BatchResult,
+    response_description="One item for each request.",
+)

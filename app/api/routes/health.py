@@ -1,0 +1,61 @@
+"""Liveness, readiness and metrics."""
+
+import os
+
+from fastapi import APIRouter
+from starlette.requests import Request
+from starlette.responses import PlainTextResponse, Response
+
+from app.api.schemas import Health, Readiness
+from app.api.service import service_of
+from app.schemas.problems import ProblemError
+from app.store.connection import Unavailable
+from app.store.steps import family_of
+
+router = APIRouter(tags=["service"])
+
+
+@router.get("/healthz", operation_id="getHealth", summary="Liveness", response_description="The process answers.")
+async def health() -> Health:
+    return Health(status="ok")
+
+
+@router.get(
+    "/readyz",
+    operation_id="getReadiness",
+    summary="Readiness",
+    response_description="Redis is reached and the kernels are warm.",
+    responses={503: {"description": "Not ready; `detail` says why."}},
+)
+async def readiness(request: Request) -> Readiness:
+    service = service_of(request)
+    if not service.warm:
+        raise _not_ready("The kernels are being compiled or loaded. The first start takes longest.")
+    workers = (await service.jobs.census()).workers
+    # Only at the start: a worker that is being replaced later must not take the API out of service.
+    own_workers = sum(name.startswith(family_of(os.getpid())) for name in workers)
+    service.workers_started |= own_workers >= service.settings.workers
+    if not service.workers_started:
+        raise _not_ready("The workers are starting.")
+    return Readiness(status="ready", workers=len(workers))
+
+
+@router.get(
+    "/metrics",
+    operation_id="getMetrics",
+    summary="Prometheus metrics",
+    response_class=PlainTextResponse,
+    response_description="The text exposition format.",
+)
+async def metrics(request: Request) -> Response:
+    service = service_of(request)
+    try:
+        census = await service.jobs.census()
+    except Unavailable:
+        census = None
+    exposition = service.metrics.exposition(census, service.local_cache.bytes)
+    return Response(exposition, media_type="text/plain; version=0.0.4; charset=utf-8")
+
+
+def _not_ready(detail: str) -> ProblemError:
+    return ProblemError(503, "not-ready", detail, headers={"Retry-After": "1"})

@@ -1,0 +1,82 @@
+"""What the routes of one API process share."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import AsyncIterator, Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from starlette.requests import Request
+
+from app.api.metrics import Metrics
+from app.logs import log
+from app.settings import Settings
+from app.store.cache import LocalCache, SharedCache
+from app.store.connection import Connection, Unavailable
+from app.store.jobs import Caller, Jobs
+from app.store.rate_limit import RateLimit
+from app.store.steps import Steps
+from app.tasks.warming import warm_up_in_turn
+
+Value = TypeVar("Value")
+
+SERVICE, CALLER = "ratesmith.service", "ratesmith.caller"
+
+_UPKEEP_SECONDS = 0.5
+
+
+class Service:
+    def __init__(self, settings: Settings, redis_url: str) -> None:
+        self.settings = settings
+        self.limits = settings.limits
+        self.connection = Connection(redis_url, settings)
+        self.jobs = Jobs(self.connection)
+        self.local_cache = LocalCache(settings.local_cache_bytes)
+        self.shared_cache = SharedCache(self.connection)
+        self.rate_limit = RateLimit(self.connection)
+        self.metrics = Metrics()
+        self.warm = False
+        self.workers_started = False
+        # Few, because each thread that runs Python lengthens the event loop's wait for the interpreter.
+        self.compute_threads = ThreadPoolExecutor(2, "compute")
+        self._other_threads = ThreadPoolExecutor(3, "request")
+
+    async def in_thread(self, function: Callable[..., Value], *arguments: Any) -> Value:
+        """Run what is too slow for the event loop."""
+        return await asyncio.get_running_loop().run_in_executor(self._other_threads, function, *arguments)
+
+    @contextlib.asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        async with self.connection:
+            chores = [asyncio.create_task(chore) for chore in (self._warm_up(), self._upkeep(), self.jobs.listen())]
+            try:
+                yield
+            finally:
+                for chore in chores:
+                    chore.cancel()
+                await asyncio.wait(chores, timeout=1)
+
+    async def _warm_up(self) -> None:
+        try:
+            await warm_up_in_turn()
+        except Exception as error:
+            log("warm_up_failed", logging.ERROR, error=error)
+        else:
+            self.warm = True
+
+    async def _upkeep(self) -> None:
+        """Expire records even when no worker runs, and notice when Redis goes or comes back."""
+        steps = Steps(self.connection)
+        while True:
+            with contextlib.suppress(Unavailable):
+                await steps.maintain()
+            await asyncio.sleep(_UPKEEP_SECONDS)
+
+
+def service_of(request: Request) -> Service:
+    return request.scope[SERVICE]
+
+
+def caller_of(request: Request) -> Caller:
+    return request.scope[CALLER]

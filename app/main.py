@@ -1,0 +1,97 @@
+"""The application factory."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import cache
+from importlib.metadata import version
+
+from fastapi import FastAPI
+from fastapi.exceptions import RequestValidationError
+from fastapi_offline import FastAPIOffline
+from starlette.exceptions import HTTPException
+from starlette.middleware.cors import CORSMiddleware
+from starlette.requests import Request
+from starlette.responses import Response
+from starlette.routing import Match
+from starlette.types import ASGIApp
+
+from app.api.computing import RawRoute
+from app.api.gateway import Gateway
+from app.api.replies import problem_of, problem_reply
+from app.api.routes import batch, health, imports, jobs, models, price, term_structure
+from app.api.service import Service, caller_of
+from app.api.spec import complete_spec
+from app.pricing.errors import Refusal
+from app.schemas.problems import ProblemError, invalid_request, plain_problem
+from app.schemas.validation import describe
+
+ROUTERS = [
+    price.router,
+    batch.router,
+    term_structure.router,
+    imports.router,
+    jobs.router,
+    models.router,
+    health.router,
+]
+
+
+def create_app(service: Service | None = None) -> FastAPI:
+    """The routes and their spec. Without a service it can describe itself, but not answer."""
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        assert service is not None
+        async with service.running():
+            yield
+
+    app = FastAPIOffline(
+        title="Ratesmith",
+        version=version("ratesmith"),
+        description="Bonds and interest-rate options under short-rate models, each price with a true error estimate.",
+        redoc_url=None,
+        static_url="/docs/assets",
+        swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None, "defaultModelsExpandDepth": 0},
+        separate_input_output_schemas=False,
+        redirect_slashes=False,
+        lifespan=lifespan,
+    )
+    for router in ROUTERS:
+        app.include_router(router)
+    for error_type in (ProblemError, Refusal, ArithmeticError, HTTPException, RequestValidationError, Exception):
+        app.add_exception_handler(error_type, _answer_error)
+    generate = app.openapi
+    app.openapi = cache(lambda: complete_spec(generate()))  # type: ignore[method-assign]
+    return app
+
+
+def create_server_app(service: Service) -> ASGIApp:
+    """The application as it is served: behind the gateway."""
+    routes = [route for router in ROUTERS for route in router.routes]
+    shortcuts = {route.path: route.endpoint for route in routes if isinstance(route, RawRoute)}
+    app: ASGIApp = Gateway(create_app(service), service, shortcuts)
+    if origins := service.settings.allowed_origins:
+        exposed = ["Location", "Retry-After", "X-Request-ID", "Ratesmith-Warnings"]
+        app = CORSMiddleware(app, origins, allow_methods=["*"], allow_headers=["*"], expose_headers=exposed)
+    return app
+
+
+async def _answer_error(request: Request, error: Exception) -> Response:
+    if isinstance(error, RequestValidationError):
+        errors = [{**found, "loc": found["loc"][1:2]} for found in error.errors()]
+        given = {found["loc"][0]: found.get("input") for found in errors if found["loc"]}
+        return problem_reply(invalid_request(describe(errors, given)))
+    if isinstance(error, HTTPException):
+        return problem_reply(_routing_problem(request, error))
+    return problem_reply(problem_of(error, caller_of(request).request_id))
+
+
+def _routing_problem(request: Request, error: HTTPException) -> ProblemError:
+    if error.status_code == 404:
+        return plain_problem(404, "There is no such route. /docs lists them.")
+    if error.status_code != 405:
+        return plain_problem(error.status_code, str(error.detail), dict(error.headers or {}))
+    # Starlette names only the methods of the first route with this path.
+    routes = [route for router in ROUTERS for route in router.routes if route.matches(request.scope)[0] != Match.NONE]
+    allowed = ", ".join(sorted({method for route in routes for method in getattr(route, "methods", ())} or {"GET"}))
+    return plain_problem(405, f"This route takes {allowed}.", {"Allow": allowed})

@@ -1,0 +1,201 @@
+"""Jobs as the API sees them: submit, read, wait and cancel."""
+
+import asyncio
+import contextlib
+import dataclasses
+import hashlib
+import os
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import orjson
+from redis.exceptions import RedisError
+
+from app.logs import log
+from app.schemas.jobs import JobStatus
+from app.schemas.problems import ProblemError
+from app.store.connection import LONG, PREFIX, QUICK, QUICK_SECONDS, Connection, Unavailable
+
+_SUBMISSIONS_PER_TRIP = 50
+# An announcement can be missed while the subscription reconnects, so waiters also look for themselves.
+_LOOK_AGAIN_SECONDS = 0.4
+
+
+class Caller(NamedTuple):
+    """Who is asking. `name` is a digest of the API key, or empty on a service without keys."""
+
+    name: str
+    request_id: str
+
+
+class Order(NamedTuple):
+    """A computation to be done."""
+
+    kind: str
+    request_hash: str
+    request: bytes
+    numerics_version: int
+    seconds: float
+
+
+class JobRecord(NamedTuple):
+    id: str
+    kind: str
+    request_hash: str
+    status: JobStatus
+    progress: float
+    created: float
+    started: float | None
+    finished: float | None
+    error: bytes | None
+    result: bytes | None
+
+    @property
+    def has_ended(self) -> bool:
+        return self.status not in (JobStatus.QUEUED, JobStatus.RUNNING)
+
+
+class Census(NamedTuple):
+    queued: int
+    running: int
+    oldest_queued_seconds: float
+    workers: list[str]
+    totals: dict[str, int]
+
+
+def job_id(caller: Caller, request_hash: str) -> str:
+    return hashlib.sha256(f"{caller.name}:{request_hash}".encode()).hexdigest()[:32]
+
+
+class Jobs:
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._settings = connection.settings
+        self._limits = orjson.dumps(dataclasses.asdict(self._settings.limits))
+        self._watchers: dict[str, set[asyncio.Event]] = {}
+        self._draining = False
+
+    async def submit(self, caller: Caller, orders: Sequence[Order]) -> list[JobRecord | bytes | ProblemError]:
+        """For each order: its job, its cached result, or why it was not accepted."""
+        outcomes: list[JobRecord | bytes | ProblemError] = []
+        for first in range(0, len(orders), _SUBMISSIONS_PER_TRIP):
+            some = orders[first : first + _SUBMISSIONS_PER_TRIP]
+            try:
+                replies = await self._connection.run_many("submit", [self._arguments(caller, one) for one in some])
+            except Unavailable as error:
+                return outcomes + [error] * (len(orders) - first)
+            await self._connection.offer([reply[2] for reply in replies if reply[0] == b"job" and reply[2]])
+            outcomes += [self._outcome(caller, order, reply) for order, reply in zip(some, replies, strict=True)]
+        return outcomes
+
+    async def read(self, caller: Caller, id: str) -> JobRecord:
+        return _record(id, await self._connection.run("read_job", id, caller.name))
+
+    async def cancel(self, caller: Caller, id: str) -> JobRecord:
+        keeping = (self._settings.job_ttl_seconds, self._settings.shared_cache_bytes)
+        view, unstarted = await self._connection.run("cancel", id, caller.name, *keeping)
+        if unstarted:
+            step = unstarted.decode()
+            with contextlib.suppress(Unavailable):  # Left in the queue, it is skipped when its turn comes.
+                await self._connection.bounded(self._connection.lanes[step.partition(":")[0]].cancel(step))
+        job = _record(id, view)
+        if job.status == JobStatus.CANCELLED:
+            log("job_cancelled", request_id=caller.request_id, job_id=id)
+        return job
+
+    @contextlib.contextmanager
+    def watching(self, id: str) -> Iterator[asyncio.Event]:
+        """An event that is set when the job ends. Enter before reading the job, so that the end is not missed."""
+        ended = asyncio.Event()
+        self._watchers.setdefault(id, set()).add(ended)
+        try:
+            yield ended
+        finally:
+            self._watchers[id].remove(ended)
+            if not self._watchers[id]:
+                del self._watchers[id]
+
+    async def wait(self, caller: Caller, job: JobRecord, ended: asyncio.Event, deadline: float) -> JobRecord:
+        """The job once it has ended, or as it stands at the deadline, which is on the monotonic clock."""
+        while not job.has_ended and not self._draining and (left := deadline - time.monotonic()) > 0:
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(min(left, _LOOK_AGAIN_SECONDS)):
+                    await ended.wait()
+            ended.clear()
+            job = await self.read(caller, job.id)
+        return job
+
+    def stop_waiting(self) -> None:
+        """Release every held reply, because the service is stopping."""
+        self._draining = True
+
+    async def listen(self) -> None:
+        """Wake the watchers of each job that ends, for as long as this task runs."""
+        while True:
+            with contextlib.suppress(RedisError, OSError):
+                async with self._connection.redis.pubsub(ignore_subscribe_messages=True) as subscription:
+                    await subscription.subscribe(PREFIX + "ended")
+                    async for message in subscription.listen():
+                        for ended in self._watchers.get(message["data"].decode(errors="replace"), ()):
+                            ended.set()
+            await asyncio.sleep(_LOOK_AGAIN_SECONDS)
+
+    async def census(self) -> Census:
+        queued, running, age, workers, totals = await self._connection.run("census")
+        counts = {name.decode(): int(count) for name, count in zip(totals[::2], totals[1::2], strict=True)}
+        return Census(queued, running, float(age), [worker.decode() for worker in workers], counts)
+
+    def _arguments(self, caller: Caller, order: Order) -> tuple[Any, ...]:
+        return (
+            job_id(caller, order.request_hash),
+            caller.name,
+            order.request_hash,
+            order.kind,
+            order.request,
+            self._limits,
+            order.numerics_version,
+            QUICK if order.seconds <= QUICK_SECONDS else LONG,
+            os.urandom(6).hex(),
+            caller.request_id,
+            self._settings.max_queued_jobs,
+            self._settings.max_jobs_per_key if caller.name else 0,
+        )
+
+    def _outcome(self, caller: Caller, order: Order, reply: list[Any]) -> JobRecord | bytes | ProblemError:
+        later = {"Retry-After": "5"}
+        match reply[0]:
+            case b"result":
+                return reply[1]
+            case b"job":
+                job = _record(job_id(caller, order.request_hash), reply[1])
+                event = "job_queued" if reply[2] else "job_joined"
+                log(event, request_id=caller.request_id, job_id=job.id, kind=job.kind, request_hash=job.request_hash)
+                return job
+            case b"quota":
+                most = self._settings.max_jobs_per_key
+                detail = f"This key has {most:,} unfinished jobs, which is its quota. Wait for one, or cancel one."
+                return ProblemError(429, "job-quota-reached", detail, headers=later)
+            case b"queue-full":
+                detail = f"The queue is full, with {self._settings.max_queued_jobs:,} jobs waiting. Try again shortly."
+                return ProblemError(429, "queue-full", detail, headers=later)
+        return Unavailable(full=True)
+
+
+def _record(id: str, view: list[Any] | None) -> JobRecord:
+    if not view:
+        raise ProblemError(404, "job-not-found", "There is no such job, or it has expired. Post the request again.")
+    kind, request_hash, created, status, progress, started, finished, error, result = view
+    return JobRecord(
+        id=id,
+        kind=kind.decode(),
+        request_hash=request_hash.decode(),
+        status=JobStatus(status.decode()),
+        progress=float(progress),
+        created=float(created),
+        # A job that joins running work starts when it is created.
+        started=max(float(started), float(created)) if started else None,
+        finished=float(finished) if finished else None,
+        error=error or None,
+        result=result or None,
+    )

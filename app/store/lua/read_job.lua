@@ -1,0 +1,1 @@
+return job_view(ARGV[1], ARGV[2])

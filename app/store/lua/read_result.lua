@@ -1,0 +1,1 @@
+return cached_result(ARGV[1], ARGV[2])

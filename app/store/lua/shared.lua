@@ -1,0 +1,190 @@
+-- Put in front of every script. docs/operations.md lists the keys.
+-- A full server refuses a script only at its first write, so a script either changes nothing or runs to its end.
+
+local FORMAT = 1
+local PREFIX = 'ratesmith:'
+local WAITING, RUNNING = PREFIX .. 'waiting', PREFIX .. 'running'
+local STEPS, WORKERS = PREFIX .. 'steps', PREFIX .. 'workers'
+local KEPT, TOTALS = PREFIX .. 'kept', PREFIX .. 'totals'
+local ENDED = PREFIX .. 'ended'
+
+-- A new step that its writer has not handed to the queue within this time is offered by someone else.
+local OFFER_SECONDS = 2
+local WORKER_SILENCE_SECONDS = 6
+-- New work stops at this share of the server's memory, so that accepted work has room to finish.
+local MEMORY_SHARE = 0.8
+local RECORD_OVERHEAD_BYTES = 500
+
+local call = redis.call
+local clock = call('TIME')
+local now = clock[1] + clock[2] / 1e6
+
+local function key(kind, name)
+  return PREFIX .. kind .. ':' .. name
+end
+
+local function readable(record)
+  local format = tonumber(call('HGET', record, 'format'))
+  return format ~= nil and format <= FORMAT
+end
+
+local function live_workers()
+  return call('ZRANGEBYSCORE', WORKERS, now - WORKER_SILENCE_SECONDS, '+inf')
+end
+
+-- Results and ended jobs are "kept": counted against a budget, and dropped soonest-expiring first.
+
+local function kept_bytes()
+  return tonumber(call('HGET', TOTALS, 'kept_bytes')) or 0
+end
+
+local function forget(record)
+  local bytes = tonumber(call('HGET', record, 'bytes')) or 0
+  if call('ZREM', KEPT, record) == 1 and bytes > 0 then
+    call('HINCRBY', TOTALS, 'kept_bytes', -bytes)
+  end
+  call('DEL', record)
+  return bytes
+end
+
+local function keep(record, bytes, seconds)
+  bytes = bytes + RECORD_OVERHEAD_BYTES
+  call('HSET', record, 'bytes', bytes)
+  call('ZADD', KEPT, now + seconds, record)
+  call('HINCRBY', TOTALS, 'kept_bytes', bytes)
+end
+
+local function evict(bytes)
+  -- The newest record stays, so that a result larger than the budget still reaches its caller.
+  while bytes > 0 and call('ZCARD', KEPT) > 1 do
+    bytes = bytes - forget(call('ZRANGE', KEPT, 0, 0)[1])
+  end
+end
+
+local function bytes_short(wanted)
+  local info = redis.pcall('INFO', 'memory')
+  local most = type(info) == 'string' and tonumber(info:match('\nmaxmemory:(%d+)')) or 0
+  if most == 0 then
+    return 0
+  end
+  return tonumber(info:match('\nused_memory:(%d+)')) + wanted - MEMORY_SHARE * most
+end
+
+-- Kept records give way to work, but are not thrown away when that would not be enough.
+local function make_room(wanted)
+  local short = bytes_short(wanted)
+  if short > kept_bytes() then
+    return false
+  end
+  evict(short)
+  return true
+end
+
+local function keep_result(hash, kind, request, result, seconds, budget)
+  local record = key('result', hash)
+  local callers = {}
+  for _, field in ipairs(call('HKEYS', record)) do
+    if field:sub(1, 7) == 'caller:' then
+      callers[#callers + 1] = field
+    end
+  end
+  seconds = math.max(seconds, (tonumber(call('ZSCORE', KEPT, record)) or 0) - now)
+  forget(record)
+  evict(kept_bytes() + #request + #result - budget)
+  call('HSET', record, 'format', FORMAT, 'kind', kind, 'request', request, 'result', result)
+  for _, field in ipairs(callers) do
+    call('HSET', record, field, 1)
+  end
+  keep(record, #request + #result, seconds)
+  return record
+end
+
+-- Notes who was given the result, as only they may follow its links.
+local function cached_result(hash, caller)
+  local record = key('result', hash)
+  if not readable(record) then
+    return false
+  end
+  if call('HEXISTS', record, 'caller:' .. caller) == 0 then
+    redis.pcall('HSET', record, 'caller:' .. caller, 1)
+  end
+  return call('HGET', record, 'result')
+end
+
+-- A job is one caller's claim on a piece of work. Several jobs may share the work.
+
+local function job_view(id, caller)
+  local record = key('job', id)
+  if not readable(record) or call('HGET', record, 'caller') ~= caller then
+    return false
+  end
+  local job = call('HMGET', record, 'kind', 'hash', 'created', 'status', 'progress', 'started', 'finished', 'error')
+  job[9] = false
+  if job[4] == 'active' then
+    local work = call('HMGET', key('work', job[2]), 'status', 'progress', 'started')
+    if not work[1] then
+      return false
+    end
+    job[4], job[5], job[6] = work[1], work[2], work[3]
+  elseif job[4] == 'succeeded' then
+    job[9] = readable(key('result', job[2])) and call('HGET', key('result', job[2]), 'result')
+    if not job[9] then
+      return false
+    end
+  end
+  return job
+end
+
+local function end_job(id, hash, status, problem, seconds)
+  local record = key('job', id)
+  local work = call('HMGET', key('work', hash), 'progress', 'started')
+  call('SREM', key('jobs-of-work', hash), id)
+  call('SREM', key('jobs-of-caller', call('HGET', record, 'caller') or ''), id)
+  call('HSET', record, 'status', status, 'finished', now, 'progress', status == 'succeeded' and 1 or work[1] or 0)
+  if work[2] then
+    call('HSET', record, 'started', work[2])
+  end
+  if problem then
+    call('HSET', record, 'error', problem)
+  end
+  keep(record, problem and #problem or 0, seconds)
+  call('HINCRBY', TOTALS, status, 1)
+  call('PUBLISH', ENDED, id)
+end
+
+local function drop_work(hash)
+  call('DEL', key('work', hash), key('round', hash), key('jobs-of-work', hash))
+  call('ZREM', WAITING, hash)
+  call('SREM', RUNNING, hash)
+end
+
+-- A step is `lane:hash:run:name`, where the name is `start`, `ROUND.INDEX` or `ROUND.combine`.
+-- It is in STEPS from the script that creates it to the script that stores its outcome.
+
+local function add_step(lane, hash, run, name)
+  local step = table.concat({ lane, hash, run, name }, ':')
+  call('ZADD', STEPS, now + OFFER_SECONDS, step)
+  return step
+end
+
+-- Gives the step's hash, run and name, or nothing if it is already done or its work was cancelled.
+local function open_step(step)
+  local hash, run, name = step:match('^%a+:(%x+):(%x+):(.+)$')
+  if call('ZSCORE', STEPS, step) and call('HGET', key('work', hash), 'run') == run then
+    return hash, run, name
+  end
+  call('ZREM', STEPS, step)
+end
+
+local function show_progress(hash, name, fraction)
+  local work = key('work', hash)
+  local at = call('HMGET', work, 'progress', 'round_from', 'round_to', 'parts', 'parts_done')
+  if name ~= 'start' then
+    fraction = at[2] + (at[3] - at[2]) * math.min(1, (at[5] + fraction) / at[4])
+  end
+  fraction = math.min(fraction, 0.999)
+  if fraction > tonumber(at[1]) then
+    redis.pcall('HSET', work, 'progress', fraction)
+  end
+end
+

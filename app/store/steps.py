@@ -1,0 +1,100 @@
+"""Jobs as a worker sees them: steps to begin, report on and end."""
+
+import contextlib
+import os
+import socket
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
+
+from app.store.connection import PREFIX, QUICK_SECONDS, Connection, Unavailable
+
+MOST_DELIVERIES = 3
+
+_OFFER_AGAIN_SECONDS = 20
+_OFFERS_PER_TRIP = 100
+
+
+def family_of(parent_pid: int) -> str:
+    """How the names begin of the workers that a process of this host has started."""
+    return f"{socket.gethostname()}/{parent_pid}/"
+
+
+def worker_name() -> str:
+    return f"{family_of(os.getppid())}{os.getpid()}"
+
+
+class Delivery(NamedTuple):
+    """One attempt at a step, with all that it needs."""
+
+    step: str
+    number: int
+    kind: str
+    request: bytes
+    limits: bytes
+    request_id: str
+    job_id: str
+    # Seconds that the job's finished steps took.
+    spent: float
+    state: bytes | None
+    # A part's description, or for `combine` the outputs of all the parts.
+    inputs: list[bytes]
+
+    @property
+    def request_hash(self) -> str:
+        return self.step.split(":")[1]
+
+    @property
+    def name(self) -> str:
+        """`start`, `ROUND.INDEX` or `ROUND.combine`."""
+        return self.step.rpartition(":")[2]
+
+
+class Outcome(NamedTuple):
+    """How a step ended. A `released` step was interrupted, and will run again without being counted."""
+
+    status: Literal["succeeded", "failed", "split", "output", "released"]
+    # The result, the problem, the next round's state, or the part's output.
+    payload: bytes = b""
+    progress: float = 0.0
+    parts: Sequence[bytes] = ()
+
+
+class MustRunAlone(Exception):
+    """This is the step's last delivery, so no other step may share the process and bring it down."""
+
+
+class Steps:
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+
+    async def begin(self, step: str, numerics_version: int, *, alone: bool) -> Delivery | None:
+        """None if the step is already done, is no longer wanted, or is for a newer release."""
+        reply = await self._connection.run("begin_step", step, numerics_version, MOST_DELIVERIES, int(alone))
+        if reply[0] == b"alone":
+            raise MustRunAlone
+        if reply[0] == b"skip":
+            return None
+        _, number, (kind, request, limits, request_id, job_id, spent), state, inputs = reply
+        ids = request_id.decode(), job_id.decode()
+        return Delivery(step, number, kind.decode(), request, limits, *ids, float(spent), state or None, inputs)
+
+    async def report(self, delivery: Delivery, fraction: float) -> float | None:
+        """The seconds that the job's finished steps took, or None if this step is no longer wanted."""
+        spent = await self._connection.run("report_step", delivery.step, delivery.number, fraction)
+        return float(spent) if spent else None
+
+    async def end(self, delivery: Delivery, outcome: Outcome, seconds: float) -> None:
+        settings = self._connection.settings
+        arguments: list[Any] = [delivery.step, outcome.status, f"{seconds:.6f}"]
+        arguments += [settings.job_ttl_seconds, settings.shared_cache_bytes, QUICK_SECONDS]
+        arguments += [outcome.payload, float(outcome.progress), *outcome.parts]
+        await self._connection.offer(await self._connection.run("end_step", *arguments))
+
+    async def maintain(self, worker: str = "") -> None:
+        """Drop expired records. For a worker, also say that it lives and offer every stored step that is overdue."""
+        while steps := await self._connection.run("maintain", worker, _OFFER_AGAIN_SECONDS, _OFFERS_PER_TRIP):
+            await self._connection.offer(steps)
+
+    async def leave(self, worker: str) -> None:
+        with contextlib.suppress(Unavailable):
+            await self._connection.bounded(self._connection.redis.zrem(PREFIX + "workers", worker))

@@ -1,0 +1,63 @@
+"""The two ends of every computation: from a body to a task, and from its result to bytes."""
+
+import math
+from typing import Any, TypeVar
+
+import numpy as np
+import orjson
+
+from app.limits import Limits
+from app.pricing.errors import Overflow, Refusal
+from app.schemas.documents import most_values, parse_document, refuse_oversized
+from app.schemas.validation import validate
+from app.tasks.base import Json, Task
+
+AnyTask = TypeVar("AnyTask", bound=Task[Any])
+
+
+def task_from_body(task_type: type[AnyTask], body: bytes, limits: Limits) -> AnyTask:
+    document = parse_document(body, limits)
+    if len(body) > 2 * most_values(limits):
+        refuse_oversized(document, limits)
+    return task_from_document(task_type, document, limits)
+
+
+def task_from_document(task_type: type[AnyTask], document: Any, limits: Limits) -> AnyTask:
+    task = task_type(validate(task_type.request_type, document), limits)
+    if task.seconds > limits.max_job_seconds:
+        raise Refusal(
+            "",
+            f"This would take about {task.seconds:,.3g} seconds, and a job may take {limits.max_job_seconds:,g}. "
+            "Loosen `tolerance`, or ask for fewer paths, steps, maturities or dates.",
+        )
+    return task
+
+
+def encode_result(result: Json) -> bytes:
+    """The result as it is stored. One that holds NaN or infinity is refused, as JSON would show a null."""
+    encoded = orjson.dumps(result, default=plain_json, option=orjson.OPT_SERIALIZE_NUMPY)
+    if b"null" in encoded and not _is_finite(result):
+        raise Overflow
+    return encoded
+
+
+def complete_result(encoded: bytes, request_hash: str, *, cached: bool) -> bytes:
+    """The result as it is sent. The two fields are spliced in, so a stored result is never parsed."""
+    flag = b"true" if cached else b"false"
+    return b'%b,"cached":%b,"request_hash":"%b"}' % (encoded[:-1], flag, request_hash.encode())
+
+
+def plain_json(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"{type(value).__name__} is not JSON")
+
+
+def _is_finite(value: Any) -> bool:
+    if isinstance(value, float | np.floating):
+        return math.isfinite(value)
+    if isinstance(value, dict):
+        return all(map(_is_finite, value.values()))
+    if isinstance(value, list | tuple | np.ndarray):
+        return all(map(_is_finite, value))
+    return True

@@ -1,0 +1,1 @@
+"""Benchmarks, the accuracy sweep, and fault and load runs."""

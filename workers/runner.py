@@ -1,0 +1,95 @@
+"""Computing one step of a job, in a thread. Nothing here touches Redis."""
+
+import json
+import logging
+import time
+from typing import Any
+
+import orjson
+from app.tasks.registry import TASKS
+
+from app.limits import Limits
+from app.logs import log
+from app.pricing.types import Checkpoint
+from app.schemas.problems import ProblemError, expected_problem, internal_error
+from app.store.steps import Delivery, Outcome
+from app.tasks.base import Json, Split, Task
+from app.tasks.intake import encode_result, plain_json, task_from_body
+
+# A round of one part gains nothing from the queue, so it runs in the same step while that step is this young.
+_STAY_SECONDS = 0.25
+
+
+class Stopped(BaseException):
+    """Raised at a checkpoint. Not an `Exception`, so that no handler inside the numerics swallows it."""
+
+
+class Control:
+    """What the computing thread and the event loop tell each other."""
+
+    def __init__(self) -> None:
+        self.fraction = 0.0
+        self.stop = False
+
+    def checkpoint(self, fraction: float) -> None:
+        if self.stop:
+            raise Stopped
+        if 0 <= fraction <= 1:
+            self.fraction = float(fraction)
+
+
+class Runner:
+    """Keeps its last task, because the parts of a job tend to follow each other."""
+
+    def __init__(self) -> None:
+        self._last: tuple[tuple[str, bytes], Task[Any]] | None = None
+
+    def run(self, delivery: Delivery, control: Control) -> Outcome:
+        try:
+            return self._advance(delivery, control.checkpoint)
+        except Stopped:
+            return Outcome("released")
+        except Exception as error:
+            problem = expected_problem(error)
+            if problem is None:
+                log("fault", logging.ERROR, error=error, request_id=delivery.request_id, job_id=delivery.job_id)
+            return failure(problem or internal_error(delivery.request_id))
+
+    def _advance(self, delivery: Delivery, checkpoint: Checkpoint) -> Outcome:
+        task = self._task(delivery)
+        began = time.monotonic()
+        if delivery.state is None:
+            step = task.start(checkpoint)
+        else:
+            state, inputs = json.loads(delivery.state), [json.loads(text) for text in delivery.inputs]
+            if not delivery.name.endswith("combine"):
+                return Outcome("output", _encode(task.run_part(state, inputs[0], checkpoint)))
+            step = task.combine(state, inputs, checkpoint)
+        while isinstance(step, Split) and len(step.parts) <= 1 and time.monotonic() - began < _STAY_SECONDS:
+            step = _run_round(task, step, checkpoint)
+        if isinstance(step, Split):
+            return Outcome("split", _encode(step.state), step.progress, [_encode(part) for part in step.parts])
+        self._last = None
+        return Outcome("succeeded", encode_result(step))
+
+    def _task(self, delivery: Delivery) -> Task[Any]:
+        name = (delivery.request_hash, delivery.limits)
+        if self._last is None or self._last[0] != name:
+            # The limits are those of the API that accepted the job, less any that this release does not know.
+            known = {key: value for key, value in orjson.loads(delivery.limits).items() if hasattr(Limits, key)}
+            self._last = name, task_from_body(TASKS[delivery.kind], delivery.request, Limits(**known))
+        return self._last[1]
+
+
+def failure(problem: ProblemError) -> Outcome:
+    return Outcome("failed", orjson.dumps(problem.document()))
+
+
+def _run_round(task: Task[Any], split: Split, checkpoint: Checkpoint) -> Json | Split:
+    outputs = [task.run_part(split.state, part, lambda done: checkpoint(done * split.progress)) for part in split.parts]
+    return task.combine(split.state, outputs, lambda _: checkpoint(split.progress))
+
+
+def _encode(value: Json) -> bytes:
+    """Unlike orjson, the standard library carries NaN, infinity and integers of any size through unchanged."""
+    return json.dumps(value, default=plain_json, separators=(",", ":")).encode()
