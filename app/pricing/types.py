@@ -18,6 +18,11 @@ def unwatched(fraction: float) -> None:
     """The checkpoint of a computation that nobody follows or stops."""
 
 
+def portion(checkpoint: Checkpoint, start: float, share: float) -> Checkpoint:
+    """The checkpoint of a stage that begins at `start` and makes up `share` of the whole."""
+    return lambda fraction: checkpoint(start + share * fraction)
+
+
 class Estimate(NamedTuple):
     """A number and a bound on its absolute error."""
 

@@ -3,12 +3,12 @@
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 from pydantic import BaseModel
 
 from app.limits import Limits
-from app.pricing.types import Checkpoint, Notice, unwatched
+from app.pricing.types import Checkpoint, Notice, portion, unwatched
 
 # Raise this when any result changes, so that no cached result of the old numerics is served.
 NUMERICS_VERSION = 1
@@ -18,6 +18,7 @@ SYNCHRONOUS_SECONDS = 0.1
 
 Json = dict[str, Any]
 Request = TypeVar("Request", bound=BaseModel)
+Outcome = TypeVar("Outcome", covariant=True)
 
 
 class NeedsWorker(Exception):
@@ -82,23 +83,29 @@ class Task(ABC, Generic[Request]):
         raise NotImplementedError(f"{self.kind} tasks do not split")
 
 
-def run_to_end(task: Task[Any], checkpoint: Checkpoint) -> Json:
+class Rounds(Protocol[Outcome]):
+    """Work that splits as a task does."""
+
+    def start(self, checkpoint: Checkpoint) -> Outcome | Split: ...
+
+    def run_part(self, state: Json, part: Json, checkpoint: Checkpoint) -> Json: ...
+
+    def combine(self, state: Json, outputs: list[Json], checkpoint: Checkpoint) -> Outcome | Split: ...
+
+
+def run_to_end(task: Rounds[Outcome], checkpoint: Checkpoint) -> Outcome:
     """Do in this thread what the worker pool would do."""
     done = 0.0
     step = task.start(checkpoint)
     while isinstance(step, Split):
         share = (step.progress - done) / len(step.parts)
         outputs = [
-            task.run_part(step.state, part, _within(checkpoint, done + index * share, share))
+            task.run_part(step.state, part, portion(checkpoint, done + index * share, share))
             for index, part in enumerate(step.parts)
         ]
         done = step.progress
-        step = task.combine(step.state, outputs, _within(checkpoint, done, 0.0))
+        step = task.combine(step.state, outputs, portion(checkpoint, done, 0.0))
     return step
-
-
-def _within(checkpoint: Checkpoint, start: float, share: float) -> Checkpoint:
-    return lambda fraction: checkpoint(start + share * fraction)
 
 
 def warnings_json(notices: Iterable[Notice]) -> list[Json]:

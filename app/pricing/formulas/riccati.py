@@ -148,7 +148,9 @@ def _solve(breaks: Array, table: Array, constants: Array, x: float, start: float
             for i in range(_SIZE):
                 whole[i] += work[0, i]
             for half in range(2):
-                _step(halved, t - half * (t - target) / 2, (t - target) / 2, table[index], origin, width, constants, work)
+                _step(
+                    halved, t - half * (t - target) / 2, (t - target) / 2, table[index], origin, width, constants, work
+                )
                 for i in range(_SIZE):
                     halved[i] += work[0, i]
         proposed = (t - target) * min(3.0, max(0.2, 0.8 * (error + 1e-30) ** (-1 / (2 * _STAGES - 1))))

@@ -124,7 +124,7 @@ def _discounted_moments(
 
 @kernel
 def _normal_below(x: float, variance: float) -> float:
-    return math.erfc(-x / math.sqrt(2 * variance)) / 2 if variance > 0 else float(x >= 0)
+    return math.erfc(-x / math.sqrt(2 * variance)) / 2 if variance > 0 else (1.0 if x >= 0 else 0.0)
 
 
 @kernel
@@ -133,14 +133,16 @@ def _straight_hitting_chance(initial: float, moved: float, variance: float) -> f
     if variance == 0:
         return ended_below
     # Past the cap the other factor underflows, and the term is small beside the first.
-    return ended_below + math.exp(min(-2 * moved * initial / variance, 700.0)) * _normal_below(moved - initial, variance)
+    return ended_below + math.exp(min(-2 * moved * initial / variance, 700.0)) * _normal_below(
+        moved - initial, variance
+    )
 
 
 @kernel
 def _curved_hitting_chance(initial: float, moved: Array, spread: Array) -> float:
     """Fortet's equation: a path below zero at some time got there from a first visit to zero before it."""
     if spread[-1] == 0:
-        return float(initial + moved.min() < 0)
+        return 1.0 if initial + moved.min() < 0 else 0.0
     first_visits = np.zeros(len(moved))
     total = 0.0
     for n in range(1, len(moved)):

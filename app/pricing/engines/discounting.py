@@ -1,0 +1,83 @@
+"""Discount factors and forward rates at many maturities, by any deterministic method."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from app.pricing.engines import choice, formulas
+from app.pricing.engines.conditional import fit_terms
+from app.pricing.engines.pde.discounts import sweep_forward
+from app.pricing.errors import OutOfReach, Overflow
+from app.pricing.market import Market
+from app.pricing.models.base import ZeroFormula
+from app.pricing.types import Array, Checkpoint
+
+
+class Discounts(NamedTuple):
+    prices: list[float]
+    errors: list[float]
+    log_prices: list[float]
+    forward_rates: list[float]
+
+
+def by_formula(market: Market, formula: ZeroFormula, times: Sequence[float], checkpoint: Checkpoint) -> Discounts:
+    found = formulas.zeros(formula, market.start, times, checkpoint)
+    prices, errors, log_prices, forwards = ([zero[column] for zero in found] for column in range(4))
+    if not all(map(math.isfinite, errors)):
+        raise Overflow
+    if market.curve is not None:
+        forwards = market.curve.forward_rates(np.array(times, dtype=float)).tolist()
+    return Discounts(prices, errors, log_prices, forwards)
+
+
+def by_pde(market: Market, times: Sequence[float], tolerance: float, checkpoint: Checkpoint) -> Discounts:
+    if market.curve is not None and not market.model.has_bond_exponent:
+        # Such a model is fitted on the grid itself, which then gives the curve back exactly.
+        return by_formula(market, formulas.zero_formulas(market)["closed_form"], times, checkpoint)
+    maturities = np.array(times, dtype=float)
+    # An error of e in the logarithm is one of expm1(e) in the price.
+    log_prices, errors, forwards = sweep_forward(market, maturities, min(tolerance, 1e-3) * 0.99, checkpoint)
+    if market.curve is not None:
+        fit = fit_terms(market, maturities, tolerance, checkpoint)
+        log_prices, errors, forwards = log_prices - fit.shift_integral, errors + fit.error, forwards + fit.shift
+    if log_prices.max() > 709:
+        raise Overflow
+    prices = np.exp(log_prices)
+    return Discounts(prices.tolist(), (prices * np.expm1(errors)).tolist(), log_prices.tolist(), forwards.tolist())
+
+
+def best_discounts(
+    market: Market, times: Sequence[float] | Array, tolerance: float, checkpoint: Checkpoint
+) -> Discounts:
+    """By an exact formula where one is quick enough, and otherwise by the PDE."""
+    maturities = [float(time) for time in times]
+    if not maturities:
+        return Discounts([], [], [], [])
+    exact = {name: formula for name, formula in formulas.zero_formulas(market).items() if not formula.approximation}
+    method = choice.automatic(exact, market.start, max(maturities), len(maturities), tolerance)
+    if method != "pde":
+        try:
+            return by_formula(market, exact[method], maturities, checkpoint)
+        except OutOfReach:
+            pass
+    return by_pde(market, maturities, tolerance, checkpoint)
+
+
+def with_gaps(
+    market: Market, approximate: Discounts, times: Sequence[float], tolerance: float, checkpoint: Checkpoint
+) -> Discounts:
+    """Widen an approximation's errors by its distance from the model's true prices."""
+    true = best_discounts(market, times, min(tolerance, 1e-6) / 4, checkpoint)
+    gaps = np.abs(np.subtract(approximate.prices, true.prices))
+    return approximate._replace(errors=(gaps * (1 + 1e-9) + true.errors + approximate.errors).tolist())
+
+
+def gap_seconds(market: Market, horizon: float, count: int) -> float:
+    """The predicted time of finding the true prices that an approximation is held against."""
+    for formula in formulas.zero_formulas(market).values():
+        if not formula.approximation:
+            return min(count * formula.seconds(market.start, horizon), 0.5)
+    jumps = market.model.jumps.intensity if market.model.jumps else 0.0
+    return 0.01 + 2e-4 * (jumps * (horizon - market.start) + count)

@@ -1,0 +1,61 @@
+"""A market's curve and a claim's spread as terms of a lattice's steps."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from app.pricing.engines.pde.lattice import Lattice
+from app.pricing.errors import Refusal
+from app.pricing.market import Market
+from app.pricing.types import Array
+
+
+class StepTerms(NamedTuple):
+    """Each step discounts by exp(log_steps − scales × ∫ model.rate)."""
+
+    scales: Array | None
+    log_steps: Array | None
+    # A bound on the relative error that they add to a discount factor.
+    error: float = 0.0
+
+
+def scale_targets(market: Market, times: Array) -> Array | None:
+    """The log discount that a scaled rate must give on each step, for a model that is fitted by scaling."""
+    shift = market.model.scaled_fit_shift
+    if market.curve is None or shift is None:
+        return None
+    spans = np.diff(times)
+    targets = np.diff(market.curve.log_discounts(times)) - shift * spans
+    if (targets > 1e-14).any():
+        worst = int(np.argmax(targets / np.maximum(spans, 1e-9)))
+        forward = -targets[worst] / spans[worst] - shift
+        raise Refusal(
+            "model.shift",
+            f"The curve's forward rate falls to {forward:.4%} near year {times[worst]:.3g}, but this model keeps "
+            f"r + shift positive. Set `shift` above {-forward:.4g}, or use `hull_white`.",
+        )
+    return np.minimum(targets, 0.0)
+
+
+def shift_integrals(market: Market, times: Array) -> tuple[Array, float]:
+    """∫φ from the start to each time, and its error, for a fitted model that has a bond formula."""
+    model = market.model
+    assert market.curve is not None
+    constant, linear, quadratic, errors = np.array([model.bond_exponent(market.start, t) for t in times.tolist()]).T
+    own = constant + model.initial * (linear + model.initial * quadratic)
+    return own - market.curve.log_discounts(times), float(errors.max())
+
+
+def step_terms(market: Market, lattice: Lattice, spread: float, *, exact_between_events: bool) -> StepTerms:
+    """A model with a bond formula is shifted by that formula, so the lattice checks it. Others fit on the lattice."""
+    times = lattice.times
+    spreading = -spread * np.diff(times)
+    if market.curve is None:
+        return StepTerms(None, spreading if spread else None)
+    if market.model.has_bond_exponent:
+        # Nothing reads the value between the layout's times, unless exercise is continuous.
+        known = times if exact_between_events else lattice.layout.times
+        integrals, error = shift_integrals(market, known)
+        return StepTerms(None, spreading - np.diff(np.interp(times, known, integrals)), error)
+    own = lattice.state_prices(scale_targets(market, times))
+    return StepTerms(own.scales, spreading + np.diff(market.curve.log_discounts(times)) - own.log_steps)

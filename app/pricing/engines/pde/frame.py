@@ -1,0 +1,144 @@
+"""Where the nodes lie at each time.
+
+Nodes are evenly spaced between the edges of the model's envelope and move with it, so a small volatility gets a
+narrow grid and is not swamped by its drift. Where the variance vanishes at zero they are evenly spaced in the root
+of the state. With jumps the spacing is fixed in time, so that one jump matrix serves every step, and it widens
+towards the far tails.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from app.pricing.errors import Overflow
+from app.pricing.models.base import Floor, Model
+from app.pricing.models.envelopes import Envelope
+from app.pricing.types import Array
+
+_NARROWEST = 1e-6
+# Denser early, where an envelope opens like the root of time.
+_PROBES = np.union1d(np.linspace(0, 1, 41)[1:-1], np.geomspace(1e-5, 0.2, 16))
+
+
+class Reach(NamedTuple):
+    """How wide a frame is."""
+
+    deviations: float = 8.0
+    # Multiplies the least width, which matters when there is next to no volatility.
+    margin: float = 1.0
+
+    def widened(self) -> "Reach":
+        return Reach(self.deviations * 1.25, self.margin * 3)
+
+
+class Band(NamedTuple):
+    """An envelope in grid coordinates, as distances from its centre."""
+
+    centre: Array
+    below: Array
+    above: Array
+    # The least point of the envelope itself, which respects the state's floor.
+    lowest: float
+
+
+def to_grid(model: Model, x: Array) -> Array:
+    return np.copysign(np.sqrt(np.abs(x)), x) if model.floor is Floor.VANISHING else x
+
+
+def to_state(model: Model, z: Array) -> Array:
+    return z * np.abs(z) if model.floor is Floor.VANISHING else z
+
+
+def probe_times(times: Array) -> Array:
+    return np.union1d(times, times[0] + (times[-1] - times[0]) * _PROBES)
+
+
+def band(models: Sequence[Model], probes: Array, settled: float, reach: Reach) -> Band:
+    """Covers every model. It never narrows, and until `settled` it is already as wide as it is then."""
+    envelopes = [model.envelope(probes, reach.deviations) for model in models]
+    low, centre, high = (to_grid(models[0], side) for side in _union(envelopes))
+    if not np.isfinite(high - low).all():
+        raise Overflow
+    first = min(int(np.searchsorted(probes, settled)), len(probes) - 1)
+    below, above = (np.maximum.accumulate(side) for side in (centre - low, high - centre))
+    least = _NARROWEST * reach.margin
+    below, above = np.maximum(below, max(below[first], least)), np.maximum(above, max(above[first], least))
+    return Band(centre, below, above, float(low.min()))
+
+
+def _union(envelopes: list[Envelope]) -> Envelope:
+    low, centre, high = envelopes[0]
+    for other in envelopes[1:]:
+        low, high = np.minimum(low, other.low), np.maximum(high, other.high)
+    return Envelope(low, centre, high)
+
+
+def grid_volatility(model: Model, times: Array, z: Array) -> Array:
+    """The volatility of the grid coordinate at one point for each time."""
+    variance = np.broadcast_to(model.variance(times, to_state(model, z)), z.shape)
+    return np.sqrt(variance) / (2 * np.abs(z) if model.floor is Floor.VANISHING else 1.0)
+
+
+class Frame(NamedTuple):
+    """Node i at time t is origin(t) + width(t) × shape(i), straight between the layout's times."""
+
+    origin: Array
+    width: Array
+    # The shape runs evenly from `first` to `last`, and is then passed through sinh if `stretched`.
+    first: float
+    last: float
+    stretched: bool
+    # For each step, whether a node stays on the state's floor; and which node, of the coarsest grid.
+    on_floor: Array
+    floor_node: int
+    centre: Array
+
+    def shape(self, cells: int, level: int) -> Array:
+        even = self.first + (self.last - self.first) / (cells * level) * np.arange(cells * level + 1)
+        if self.floor_node:
+            even[self.floor_node * level] = 0.0
+        return np.sinh(even) if self.stretched else even
+
+
+def moving_frame(model: Model, probes: Array, wide: Band, knots: Array, reach: Reach) -> Frame:
+    """`knots` are the positions of the layout's times among the probes."""
+    centre = wide.centre[knots]
+    stray = 4 * reach.margin * float(np.abs(np.interp(probes, probes[knots], centre) - wide.centre).max())
+    low, high = centre - np.maximum(wide.below[knots], stray), centre + np.maximum(wide.above[knots], stray)
+    on_floor = np.zeros(len(knots) - 1, dtype=bool)
+    if model.floor is not Floor.NONE:
+        near = low <= 1e-9 * (high - low)
+        on_floor = near[:-1] | near[1:]
+        low[:-1][on_floor] = low[1:][on_floor] = 0.0
+        on_floor = (low[:-1] == 0) & (low[1:] == 0)
+    return Frame(low, high - low, 0.0, 1.0, False, on_floor, 0, centre)
+
+
+def rigid_frame(model: Model, wide: Band, knots: Array, core: float, cells: int, floor_node: int | None) -> Frame:
+    """Nodes are densest within `core` of the centre, or of the floor when the grid reaches it.
+
+    `floor_node` keeps an earlier frame's choice, so that a bumped model gets a grid of the same make.
+    """
+    centre = wide.centre[knots]
+    steps = np.zeros(len(knots) - 1, dtype=bool)
+    if model.floor is Floor.NONE:
+        below, above = float(wide.below.max()), float(wide.above.max())
+        core = min(max(core, (below + above) / 300), (below + above) / 6)
+        first, last = -math.asinh(below / core), math.asinh(above / core)
+        return Frame(centre, np.full(len(knots), core), first, last, True, steps, 0, centre)
+    low, high = wide.lowest, float((wide.centre + wide.above).max())
+    if low > high / 4:
+        low -= (high - low) / 8
+        return Frame(np.full(len(knots), low), np.full(len(knots), high - low), 0.0, 1.0, False, steps, 0, centre)
+    core = min(max(core, float(np.abs(centre).max()), high / 30), high)
+    last = math.asinh(high / core)
+    if floor_node is None:
+        depth = math.asinh(max(-low, 0.0) / core) if model.floor is Floor.VANISHING else 0.0
+        floor_node = min(max(math.ceil(cells * depth / (depth + last)), 2), cells - 4) if depth else 0
+    first = 0.0
+    if floor_node:
+        spacing = max(last / (cells - floor_node), math.asinh(max(-low, 0.0) / core) / floor_node)
+        first, last = -spacing * floor_node, spacing * (cells - floor_node)
+    return Frame(np.zeros(len(knots)), np.full(len(knots), core), first, last, True, ~steps, floor_node, centre)

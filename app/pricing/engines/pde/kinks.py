@@ -1,0 +1,97 @@
+"""Exercise on a grid, without the error that depends on where the kink falls between two nodes.
+
+Node values act on the price as a trapezoid rule does on an integral. The Euler–Maclaurin terms of a rule that
+starts at the kink are put back on the nodes around it, so the price converges as if the payoff were smooth.
+"""
+
+import numpy as np
+
+from app.pricing.compiled import kernel
+from app.pricing.types import Array
+
+_HALF_STENCIL = 3
+_BERNOULLI_NUMBERS = (1.0, -1 / 2, 1 / 6, 0.0, -1 / 30, 0.0, 1 / 42)
+
+
+@kernel
+def _lagrange_powers(size: int, first: float, node: int, powers: Array) -> None:
+    """Coefficients of the polynomial that is 1 at `first + node` and 0 at the stencil's other points."""
+    for k in range(size):
+        powers[k] = 0.0
+    powers[0] = 1.0
+    for other in range(size):
+        if other != node:
+            for k in range(size - 1, -1, -1):
+                powers[k] = ((powers[k - 1] if k else 0.0) - (first + other) * powers[k]) / (node - other)
+
+
+@kernel
+def _crossing(gain: Array, cell: int, half: int, basis: Array, curve: Array) -> float:
+    """Where in the cell the interpolating polynomial is zero."""
+    size = 2 * half
+    for k in range(size):
+        curve[k] = 0.0
+    for node in range(size):
+        _lagrange_powers(size, 1.0 - half, node, basis)
+        for k in range(size):
+            curve[k] += basis[k] * gain[cell + 1 - half + node]
+    low, high = 0.0, 1.0
+    for _ in range(48):
+        middle, value = (low + high) / 2, 0.0
+        for k in range(size - 1, -1, -1):
+            value = value * middle + curve[k]
+        if (value > 0) == (gain[cell] > 0):
+            low = middle
+        else:
+            high = middle
+    return (low + high) / 2
+
+
+@kernel
+def _bernoulli(order: int, x: float) -> float:
+    total, binomial = 0.0, 1.0
+    for k in range(order + 1):
+        total = total * x + binomial * _BERNOULLI_NUMBERS[k]
+        binomial *= (order - k) / (k + 1)
+    return total
+
+
+@kernel
+def positive_part(gain: Array, floor_node: int) -> Array:
+    """max(gain, 0) with each kink corrected. No stencil reaches across `floor_node`."""
+    count = len(gain)
+    result = np.empty(count)
+    basis, curve = np.empty(2 * _HALF_STENCIL), np.empty(2 * _HALF_STENCIL)
+    for j in range(count):
+        result[j] = gain[j] if gain[j] > 0 or np.isnan(gain[j]) else 0.0
+    for cell in range(count - 1):
+        if (gain[cell] > 0) == (gain[cell + 1] > 0):
+            continue
+        from_floor = cell - floor_node if cell >= floor_node else floor_node - cell - 1
+        half = max(min(_HALF_STENCIL, cell, count - 2 - cell, from_floor), 1)
+        root = _crossing(gain, cell, half, basis, curve)
+        side = 1.0 if gain[cell + 1] > 0 else -1.0
+        for node in range(2 * half):
+            _lagrange_powers(2 * half, 1.0 - half - root, node, basis)
+            weight = 0.0
+            for order in range(1, 2 * half + 1):
+                weight += _bernoulli(order, 1 - root) / order * basis[order - 1]
+            result[cell + 1 - half + node] += side * weight * gain[cell + 1 - half + node]
+    return result
+
+
+@kernel
+def interpolation_weights(nodes: Array, point: float, floor_node: int) -> Array:
+    """Weights on the nodes that read a smooth function at a point at or above `floor_node`."""
+    size = 2 * _HALF_STENCIL
+    above = floor_node
+    while above < len(nodes) and nodes[above] < point:
+        above += 1
+    first = min(max(above - _HALF_STENCIL, floor_node), len(nodes) - size)
+    weights = np.zeros(len(nodes))
+    for j in range(first, first + size):
+        weights[j] = 1.0
+        for other in range(first, first + size):
+            if other != j:
+                weights[j] *= (point - nodes[other]) / (nodes[j] - nodes[other])
+    return weights

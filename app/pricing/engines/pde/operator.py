@@ -1,0 +1,87 @@
+"""The finite-difference weights of drift and diffusion on moving, uneven nodes."""
+
+import math
+
+import numpy as np
+
+from app.pricing.compiled import kernel, vector_kernel
+from app.pricing.types import Array
+
+
+@vector_kernel
+def place_nodes(origin: Array, width: Array, shape: Array, rooted: bool) -> tuple[Array, Array]:
+    """The states at each time, and halfway through each step."""
+    nodes, middle = np.empty((len(origin), len(shape))), np.empty((len(origin) - 1, len(shape)))
+    for n in range(len(origin)):
+        for j in range(len(shape)):
+            z = origin[n] + width[n] * shape[j]
+            nodes[n, j] = z * abs(z) if rooted else z
+    for n in range(len(origin) - 1):
+        for j in range(len(shape)):
+            middle[n, j] = (nodes[n, j] + nodes[n + 1, j]) / 2
+    return nodes, middle
+
+
+@kernel
+def half_step_weights(
+    times: Array,
+    nodes: Array,
+    middle: Array,
+    drift: Array,
+    variance: Array,
+    on_floor: Array,
+    floor_node: int,
+    reflecting: bool,
+    monotone: bool,
+) -> tuple[Array, Array, Array]:
+    """Half a step's weights on V[j−1] − V[j] and V[j+1] − V[j], and for the floor's node on V[j+2] − V[j].
+
+    `monotone` adds just enough diffusion to keep the weights positive (Scharfetter–Gummel), which gives tails of
+    the right size on a coarse grid.
+    """
+    steps, count = middle.shape
+    lower, upper, beyond = np.empty((steps, count)), np.empty((steps, count)), np.zeros(steps)
+    for n in range(steps):
+        dt = times[n + 1] - times[n]
+        x, down, up, mu, var, before, after = (
+            middle[n],
+            lower[n],
+            upper[n],
+            drift[n],
+            variance[n],
+            nodes[n],
+            nodes[n + 1],
+        )
+        for j in range(1, count - 1):
+            left, right = x[j] - x[j - 1], x[j + 1] - x[j]
+            move, spread = mu[j] * dt - (after[j] - before[j]), var[j] * dt
+            inverse = 0.5 / (left * right * (left + right))
+            down[j] = (spread - move * right) * right * inverse
+            up[j] = (spread + move * left) * left * inverse
+        if monotone:
+            for j in range(1, count - 1):
+                left, right = x[j] - x[j - 1], x[j + 1] - x[j]
+                move, spread = mu[j] * dt - (after[j] - before[j]), var[j] * dt
+                carried = abs(move) * (right if move > 0 else left)
+                # y coth y − 1 is close to √(1 + 2y²/3) − 1 until it nears y − 1.
+                added = max(math.sqrt(spread**2 + 2 * carried**2 / 3), 1.001 * carried) - spread
+                down[j] += added / (2 * left * (left + right))
+                up[j] += added / (2 * right * (left + right))
+        # A cut-off edge keeps only a drift that points inward.
+        last = count - 1
+        down[0] = up[last] = 0.0
+        up[0] = max(mu[0] * dt - (after[0] - before[0]), 0.0) / (2 * (x[1] - x[0]))
+        down[last] = max((after[last] - before[last]) - mu[last] * dt, 0.0) / (2 * (x[last] - x[last - 1]))
+        if on_floor[n]:
+            j = floor_node
+            near, far, move = x[j + 1] - x[j], x[j + 2] - x[j], mu[j] * dt
+            down[j] = 0.0
+            if reflecting:
+                # The mirror image, unless the drift carries the state off the floor faster than noise does.
+                up[j] = max(var[j] * dt / near, move) / (2 * near)
+            elif monotone:
+                up[j] = move / (2 * near)
+            else:
+                up[j] = move * far / (2 * near * (far - near))
+                beyond[n] = -move * near / (2 * far * (far - near))
+    return lower, upper, beyond

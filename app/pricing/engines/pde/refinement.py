@@ -1,0 +1,111 @@
+"""Widen a grid until its edges do not matter, then refine it until the tolerance is met."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from app.pricing.engines.pde.extrapolation import FEWEST_LEVELS, LEVELS, extrapolate
+from app.pricing.engines.pde.fitting import scale_targets
+from app.pricing.engines.pde.frame import Reach
+from app.pricing.engines.pde.lattice import Lattice, predicted_seconds
+from app.pricing.engines.pde.layout import Events, Layout, plan
+from app.pricing.errors import OutOfReach
+from app.pricing.market import Market
+from app.pricing.models.base import Model
+from app.pricing.types import Array, Checkpoint, portion
+
+_LEAK_LEVEL = 4
+_MOST_WIDENINGS = 7
+_MOST_NODES, _MOST_NODES_WITH_JUMPS = 6200, 2100
+# Predicted time after which no further level starts; and the most that the levels needed for any estimate may take.
+_REFINING_SECONDS, _FIRST_LEVELS_SECONDS = 30.0, 240.0
+
+UNRESOLVED = (
+    "`pde` cannot resolve these parameters well enough to bound its error. "
+    "Lower the volatility or the maturity, or use a formula."
+)
+
+
+class Domain(NamedTuple):
+    layout: Layout
+    # A bound on the relative error of any bond from cutting the domain off.
+    leak: float
+    # Rough log discount factors at the layout's times, without spread.
+    log_discounts: Array
+
+
+def find_domain(
+    market: Market, events: Events, tolerance: float, checkpoint: Checkpoint, cover: Sequence[Model] = ()
+) -> Domain:
+    reach = Reach()
+    best: Domain | None = None
+    for _ in range(_MOST_WIDENINGS):
+        layout = plan([market.model, *cover], events, reach)
+        first_levels = sum(predicted_seconds(market.model, layout, level) for level in LEVELS[: FEWEST_LEVELS + 1])
+        if first_levels > _FIRST_LEVELS_SECONDS:
+            raise OutOfReach("`pde` would take too long. Lower the jump intensity, mean reversion or maturity.")
+        lattice = Lattice(market.model, layout, _LEAK_LEVEL, portion(checkpoint, 0.0, 0.0))
+        rough, leak = lattice.leak(scale_targets(market, lattice.times))
+        if leak < (best.leak if best else math.inf):
+            own = np.concatenate(([0.0], np.cumsum(rough.log_steps)))[::_LEAK_LEVEL]
+            best = Domain(layout, leak, market.curve.log_discounts(layout.times) if market.curve else own)
+        if leak <= max(tolerance * 1e-3, lattice.rounding):
+            break
+        reach = reach.widened()
+    if best is None or best.leak > 1e-3:
+        raise OutOfReach(UNRESOLVED)
+    return best
+
+
+class Refined(NamedTuple):
+    values: Array
+    errors: Array
+    # The levels behind the values, and the order to which they were extrapolated.
+    levels: Sequence[int]
+    order: int
+
+
+def refine(
+    model: Model,
+    layout: Layout,
+    solve: Callable[[Lattice], tuple[Array, Array | float]],
+    allowed: Callable[[Array], Array],
+    checkpoint: Checkpoint,
+    *,
+    rough: bool = False,
+    sweeps: float = 1.0,
+) -> Refined:
+    """`solve` gives a level's values and the error that refinement cannot remove; `allowed` the error wanted."""
+    solutions: list[Array] = []
+    best: Refined | None = None
+    best_excess, spent, progress = math.inf, 0.0, 0.0
+    for count, level in enumerate(LEVELS, start=1):
+        spent += sweeps * predicted_seconds(model, layout, level)
+        most_nodes = _MOST_NODES_WITH_JUMPS if model.jumps else _MOST_NODES
+        if count > FEWEST_LEVELS + 1 and (spent > _REFINING_SECONDS or layout.cells * level > most_nodes):
+            break
+        # The count of levels is not known ahead, so each takes a share of what is left.
+        share = (1 - progress) / 4
+        values, floor = solve(Lattice(model, layout, level, portion(checkpoint, progress, share)))
+        progress += share
+        solutions.append(values)
+        if count < FEWEST_LEVELS:
+            continue
+        smooth = not rough and LEVELS[count - 3] >= layout.resolving_level
+        for order in (4, 6) if smooth and count > FEWEST_LEVELS else (4,):
+            recent = slice(max(count - 5, 0), count)
+            values, errors = extrapolate(LEVELS[recent], np.array(solutions[recent]), smooth=smooth, order=order)
+            excess = float(np.max((errors + floor) / allowed(values)))
+            if excess < best_excess:
+                best, best_excess = Refined(values, errors + floor, LEVELS[count - order // 2 : count], order), excess
+            if excess <= 1:
+                assert best is not None
+                return best
+            if np.all(errors <= np.maximum(floor, allowed(values))) and np.any(floor > allowed(values)):
+                assert best is not None
+                return best
+    if best is None:
+        raise OutOfReach(UNRESOLVED)
+    return best

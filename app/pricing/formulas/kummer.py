@@ -1,0 +1,135 @@
+"""The logistic model's bond price, by inverting its Laplace transform in Kummer's function.
+
+With z = 2br/σ², m = 2μ/σ², α = 1/b and s = σ²τ/2, the transform in s is
+
+    F(w) = [2F2(1, α; 1 − p, 1 − q; z) − K z^p M(p + α, 1 + p − q, z)] / w
+    p, q = (1 − m)/2 ± √((m − 1)²/4 + w),    K = Γ(1 − p) Γ(1 − q) Γ(p + α) / (Γ(α) Γ(1 + p − q))
+
+Ball arithmetic bounds the rounding. Talbot's contour gets more nodes until two counts agree.
+"""
+
+import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from flint import acb, arb, ctx
+
+from app.pricing.errors import OutOfReach, Refusal
+from app.pricing.types import EPSILON, Checkpoint
+
+_NODE_COUNTS = (20, 26, 36, 52, 76, 112, 164, 240)
+_AGREEMENT = 2e-11
+_MOST_BITS = 12_000
+_POLE_DISTANCE = 1e-9
+_OUT_OF_REACH = "The Kummer series needs too many digits at so low a volatility or so long a maturity. Use `pde`."
+
+# The library's precision belongs to the whole process.
+_precision_lock = threading.Lock()
+
+
+@contextmanager
+def _precision(bits: int) -> Iterator[None]:
+    with _precision_lock, ctx.workprec(bits):
+        yield
+
+
+class LogisticBond:
+    def __init__(self, short_rate: float, growth: float, saturation: float, volatility: float) -> None:
+        self.short_rate = short_rate
+        self.growth = growth
+        self.saturation = saturation
+        self.volatility = volatility
+
+    @property
+    def _size(self) -> float:
+        """Roughly the log of the two terms that cancel, and the length of their series."""
+        spread = 2 * self.short_rate / self.volatility / self.volatility
+        return self.saturation * spread + 2 * math.sqrt(spread)
+
+    def seconds(self, start: float, maturity: float) -> float:
+        size = min(self._size, 1e9)
+        return 8e-3 * (1 + size / 25 + (size / 80) ** 2)
+
+    def zero(self, start: float, maturity: float, checkpoint: Checkpoint) -> tuple[float, float, float, float]:
+        tau = maturity - start
+        if tau == 0 or self.short_rate == 0:
+            return 1.0, EPSILON, 0.0, self.short_rate
+        if self._size > _MOST_BITS / 4:
+            raise OutOfReach(_OUT_OF_REACH)
+        earlier = math.nan
+        for done, count in enumerate(_NODE_COUNTS):
+            price, slope, rounding = self._invert(tau, count, done / len(_NODE_COUNTS), checkpoint)
+            gap = abs(price - earlier)
+            if 0 < price <= 1 + _AGREEMENT and gap <= _AGREEMENT * price:
+                return price, 2 * gap + rounding + 8 * EPSILON * price, math.log(price), -slope / price
+            earlier = price
+        raise OutOfReach(_OUT_OF_REACH)
+
+    def _invert(self, tau: float, count: int, progress: float, checkpoint: Checkpoint) -> tuple[float, float, float]:
+        """The price, its slope in maturity and a bound on rounding, from one fixed-Talbot contour."""
+        bits = 80 + count + int(1.6 * self._size)
+        price = slope = arb(0)
+        for node in range(count):
+            checkpoint(progress)
+            while True:
+                with _precision(bits):
+                    term, w = self._talbot_term(tau, node, count)
+                    if term.rad() < 10.0 ** (-16 - count / 8):
+                        price, slope = price + term.real, slope + (term * w).real
+                        break
+                bits = bits * 3 // 2
+                if bits > _MOST_BITS:
+                    raise OutOfReach(_OUT_OF_REACH)
+        return float(price.mid()), float(slope.mid()), float(price.rad())
+
+    def _talbot_term(self, tau: float, node: int, count: int) -> tuple[acb, acb]:
+        """A node's share of the price, and its frequency in real time."""
+        # An irrational radius keeps the real node off the removable singularities at whole p.
+        radius = arb(count) / arb(tau) / arb(6.3).sqrt()
+        frequency, weight = acb(radius), acb(0.5)
+        if node:
+            angle = arb.pi() * node / count
+            cotangent = angle.cot()
+            frequency = radius * angle * acb(cotangent, 1)
+            weight = acb(1, angle + (angle * cotangent - 1) * cotangent)
+        half_variance = arb(self.volatility) ** 2 / 2
+        numerator = self._numerator(frequency / half_variance, half_variance)
+        return radius / count * (frequency * tau).exp() * weight * numerator / frequency, frequency
+
+    def _numerator(self, w: acb, half_variance: arb) -> acb:
+        z = acb(arb(self.saturation) * self.short_rate / half_variance)
+        alpha, centre = acb(1 / arb(self.saturation)), (1 - self.growth / half_variance) / 2
+        root = (centre * centre + w).sqrt()
+        p, q = centre + root, centre - root
+        factor = (1 - p).gamma() * (1 - q).gamma() * (p + alpha).gamma() * alpha.rgamma() * (1 + p - q).rgamma()
+        return z.hypgeom([1, alpha], [1 - p, 1 - q]) - factor * z**p * z.hypgeom([p + alpha], [1 + p - q])
+
+    def falco_nave(self, start: float, maturity: float, checkpoint: Checkpoint) -> tuple[float, float, float, float]:
+        """M(1/b, (μτ − 1)/(σ²τ/2), z), as published. It is not the price."""
+        tau = maturity - start
+        if tau == 0:
+            return 1.0, EPSILON, 0.0, self.short_rate
+        second = (self.growth * tau - 1) / (self.volatility**2 * tau / 2)
+        if second < 0.5 and abs(second - round(second)) <= _POLE_DISTANCE:
+            raise Refusal(
+                "instrument.maturity",
+                f"Falcó and Nave's formula has a pole at this maturity: its second argument is {round(second)}. "
+                "Change the maturity, or use `kummer`.",
+            )
+        bits = 160 + int(1.6 * min(self._size, _MOST_BITS))
+        while bits <= _MOST_BITS:
+            with _precision(bits):
+                value, nearby = self._published(arb(tau)), self._published(arb(tau) * (1 + arb(2) ** -50))
+                if min(value.rel_accuracy_bits(), nearby.rel_accuracy_bits()) > 100:
+                    price = float(value.mid())
+                    forward = float(((1 - nearby / value) * 2**50 / tau).mid())
+                    return price, 2 * EPSILON * abs(price), math.log(price) if price > 0 else math.nan, forward
+            bits *= 2
+            checkpoint(0.0)
+        raise OutOfReach(_OUT_OF_REACH)
+
+    def _published(self, tau: arb) -> arb:
+        half_variance = arb(self.volatility) ** 2 / 2
+        z = arb(self.saturation) * self.short_rate / half_variance
+        return z.hypgeom_1f1(1 / arb(self.saturation), (self.growth * tau - 1) / (half_variance * tau))

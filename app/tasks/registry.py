@@ -1,0 +1,33 @@
+"""Every kind of task, and a way to have their kernels ready before a request needs them."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from app.limits import Limits
+from app.pricing.types import unwatched
+from app.schemas.price import PriceResult
+from app.schemas.term_structure import TermStructureResult
+from app.tasks.base import Task, run_to_end
+from app.tasks.catalogue import EXAMPLES, catalogue
+from app.tasks.price import PriceTask
+from app.tasks.term_structure import TermStructureTask
+
+TASKS: dict[str, type[Task[Any]]] = {task.kind: task for task in (PriceTask, TermStructureTask)}
+
+AnyResult = Annotated[PriceResult | TermStructureResult, Field(discriminator="kind")]
+
+
+def warm_up() -> None:
+    """Compile or load every kernel, by running small requests that between them reach all."""
+    catalogue()
+    jumps = {"intensity": 1, "size": {"type": "exponential", "mean": 0.005}}
+    bodies = [*EXAMPLES.values(), EXAMPLES["cir"] | {"model": EXAMPLES["cir"]["model"] | {"jumps": jumps}}]
+    for body in bodies:
+        for instrument in (body["instrument"], EXAMPLES["hull_white"]["instrument"]):
+            for method in ("auto", "pde"):
+                _run(PriceTask, body | {"instrument": instrument, "method": method, "tolerance": 1e-3})
+
+
+def _run(task_type: type[Task[Any]], body: dict[str, Any]) -> None:
+    run_to_end(task_type(task_type.request_type.model_validate(body), Limits()), unwatched)

@@ -1,0 +1,100 @@
+"""A model's discount factors, zero rates and forward rates at many maturities."""
+
+import math
+
+import numpy as np
+
+from app.limits import Limits
+from app.pricing.claims import Claim
+from app.pricing.engines import discounting, formulas
+from app.pricing.engines.discounting import Discounts
+from app.pricing.errors import Refusal
+from app.pricing.market import Problem
+from app.pricing.models.base import ZeroFormula
+from app.pricing.types import Checkpoint, portion
+from app.schemas.instruments_common import live_time
+from app.schemas.term_structure import TermStructureRequest
+from app.tasks.base import Json, Split, run_to_end
+from app.tasks.methodical import ABOVE_PAR, MethodicalTask
+from app.tasks.simulation_price import SimulatedPrices
+
+# Each maturity is a simulation of its own, with an error estimate of its own.
+_MOST_SIMULATED = 200
+
+
+class TermStructureTask(MethodicalTask[TermStructureRequest]):
+    kind = "term_structure"
+    request_type = TermStructureRequest
+
+    def __init__(self, request: TermStructureRequest, limits: Limits) -> None:
+        count = len(request.maturities)
+        if count > limits.max_maturities:
+            raise Refusal("maturities", f"Give at most {limits.max_maturities:,} maturities, not {count:,}.")
+        super().__init__(request, limits)
+        clock = request.clock()
+        self.times = [live_time(time, clock, limits, "maturities") for time in request.maturities]
+        self.horizon = max(self.times)
+        self.choose(formulas.zero_formulas(self.market), count)
+        if self.formula is not None:
+            self.seconds = count * (self.formula.seconds(self.market.start, self.horizon) + 1e-6)
+            if self.formula.approximation:
+                self.seconds += discounting.gap_seconds(self.market, self.horizon, count)
+        elif self.method == "pde":
+            self.seconds = (2e-3 + 5e-5 * count) * (10 if self.market.model.jumps else 1)
+        elif count > _MOST_SIMULATED:
+            message = f"`monte_carlo` takes at most {_MOST_SIMULATED} maturities. Give fewer, or use `pde`."
+            raise Refusal("maturities", message)
+        else:
+            self.seconds = count * self._simulation(self.horizon).seconds
+
+    def by_formula(self, formula: ZeroFormula, checkpoint: Checkpoint) -> Json | None:
+        found = discounting.by_formula(self.market, formula, self.times, checkpoint)
+        if formula.approximation:
+            found = discounting.with_gaps(self.market, found, self.times, self.tolerance, checkpoint)
+        return None if self.falls_short(_relative_error(found)) else self._result(self.method, found)
+
+    def by_pde(self, checkpoint: Checkpoint) -> Json:
+        return self._result("pde", discounting.by_pde(self.market, self.times, self.tolerance, checkpoint))
+
+    def by_simulation(self, checkpoint: Checkpoint) -> Split:
+        return Split({}, [{"maturity": time} for time in self.times], 0.99)
+
+    def run_part(self, state: Json, part: Json, checkpoint: Checkpoint) -> Json:
+        price, error = run_to_end(self._simulation(part["maturity"]), checkpoint).estimate
+        return {"price": price, "error": error}
+
+    def combine(self, state: Json, outputs: list[Json], checkpoint: Checkpoint) -> Json:
+        prices = [output["price"] for output in outputs]
+        logs = [math.log(price) if price > 0 else math.nan for price in prices]
+        # Differences of simulated prices would be mostly noise.
+        exact = discounting.best_discounts(self.market, self.times, 1e-6, portion(checkpoint, 1.0, 0.0))
+        errors = [output["error"] for output in outputs]
+        return self._result(self.method, Discounts(prices, errors, logs, exact.forward_rates))
+
+    def _simulation(self, maturity: float) -> SimulatedPrices:
+        assert self.request.monte_carlo is not None
+        problem = Problem(self.market, Claim((maturity,), (1.0,)))
+        return SimulatedPrices([problem], self.request.monte_carlo, self.tolerance, self.limits)
+
+    def _result(self, method: str, found: Discounts) -> Json:
+        logs, spans = np.array(found.log_prices), np.array(self.times) - self.market.start
+        if not np.isfinite(logs).all():
+            worst = self.times[int(np.argmin(np.isfinite(logs)))]
+            message = f"`{method}` gives no positive price at {worst:g} years, and so no zero rate. Use another method."
+            raise Refusal("maturities", message)
+        zero_rates = np.divide(-logs, spans, out=np.array(found.forward_rates), where=spans > 1e-9) + 0.0
+        result: Json = {
+            "kind": "term_structure",
+            "method": method,
+            "maturities": self.times,
+            "discount_factors": found.prices,
+            "zero_rates": zero_rates.tolist(),
+            "forward_rates": found.forward_rates,
+            "error_estimates": found.errors,
+        }
+        above_par = (np.subtract(found.prices, found.errors) > 1).any()
+        return self.finish(result, _relative_error(found), [ABOVE_PAR] if above_par else [])
+
+
+def _relative_error(found: Discounts) -> float:
+    return float((found.errors / np.maximum(1.0, np.abs(found.prices))).max())
