@@ -9,19 +9,18 @@ from fastapi import FastAPI
 from fastapi.exceptions import RequestValidationError
 from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
-from starlette.middleware.cors import CORSMiddleware
 from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Match
 from starlette.types import ASGIApp
 
+from app.api.access import with_cors
 from app.api.computing import RawRoute
 from app.api.gateway import Gateway
-from app.api.replies import problem_of, problem_reply
+from app.api.replies import problem_reply
 from app.api.routes import batch, health, imports, jobs, models, price, term_structure
-from app.api.service import Service, caller_of
+from app.api.service import Service
 from app.api.spec import complete_spec
-from app.pricing.errors import Refusal
 from app.schemas.problems import ProblemError, invalid_request, plain_problem
 from app.schemas.validation import describe
 
@@ -58,7 +57,7 @@ def create_app(service: Service | None = None) -> FastAPI:
     )
     for router in ROUTERS:
         app.include_router(router)
-    for error_type in (ProblemError, Refusal, ArithmeticError, HTTPException, RequestValidationError, Exception):
+    for error_type in (HTTPException, RequestValidationError, Exception):
         app.add_exception_handler(error_type, _answer_error)
     generate = app.openapi
     app.openapi = cache(lambda: complete_spec(generate()))  # type: ignore[method-assign]
@@ -69,11 +68,8 @@ def create_server_app(service: Service) -> ASGIApp:
     """The application as it is served: behind the gateway."""
     routes = [route for router in ROUTERS for route in router.routes]
     shortcuts = {route.path: route.endpoint for route in routes if isinstance(route, RawRoute)}
-    app: ASGIApp = Gateway(create_app(service), service, shortcuts)
-    if origins := service.settings.allowed_origins:
-        exposed = ["Location", "Retry-After", "X-Request-ID", "Ratesmith-Warnings"]
-        app = CORSMiddleware(app, origins, allow_methods=["*"], allow_headers=["*"], expose_headers=exposed)
-    return app
+    gateway = Gateway(create_app(service), service, shortcuts)
+    return with_cors(gateway, service.settings.allowed_origins)
 
 
 async def _answer_error(request: Request, error: Exception) -> Response:
@@ -83,7 +79,7 @@ async def _answer_error(request: Request, error: Exception) -> Response:
         return problem_reply(invalid_request(describe(errors, given)))
     if isinstance(error, HTTPException):
         return problem_reply(_routing_problem(request, error))
-    return problem_reply(problem_of(error, caller_of(request).request_id))
+    raise error  # For the gateway to answer, before Starlette sends its plain-text 500.
 
 
 def _routing_problem(request: Request, error: HTTPException) -> ProblemError:

@@ -7,7 +7,7 @@ import os
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import orjson
 
@@ -84,7 +84,7 @@ class Lane:
         delivery = await self._patiently(lambda: self._steps.begin(step, NUMERICS_VERSION, alone=alone))
         if delivery is None:
             return
-        about = {"request_id": delivery.request_id, "job_id": delivery.job_id, "step": delivery.name}
+        about: dict[str, Any] = {"request_id": delivery.request_id, "job_id": delivery.job_id, "step": delivery.name}
         is_routine = delivery.name != "start" and delivery.number == 1
         log("step_started", logging.DEBUG if is_routine else logging.INFO, **about, delivery=delivery.number)
         began = time.monotonic()

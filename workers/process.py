@@ -46,8 +46,8 @@ async def work(settings: Settings, redis_url: str) -> None:
             duty.cancel()  # pydocket then takes no more steps, and waits for those in hand.
         await steps.leave(name)
         await asyncio.wait(duties, timeout=settings.drain_seconds + 2)
-        for duty in ended:
-            duty.result()
+        for cause in ended:
+            cause.result()  # A duty ends only by a fault, which is raised here.
     log("worker_stopped", worker=name)
 
 

@@ -4,6 +4,9 @@ import hashlib
 import hmac
 from urllib.parse import urlsplit
 
+from starlette.middleware.cors import CORSMiddleware
+from starlette.types import ASGIApp, Receive, Scope, Send
+
 from app.schemas.problems import ProblemError
 from app.settings import Settings, is_loopback
 
@@ -14,6 +17,20 @@ _OPEN_FOLDERS = ("/static/", "/docs/")
 def is_open(method: str, path: str) -> bool:
     """Whether a route needs no key. A new route needs one unless it is listed here."""
     return method in ("GET", "HEAD") and (path in _OPEN_PATHS or path.startswith(_OPEN_FOLDERS))
+
+
+def with_cors(app: ASGIApp, origins: list[str]) -> ASGIApp:
+    """CORS for the configured origins. Any other passes by it, to be refused with a problem document."""
+    if not origins:
+        return app
+    exposed = ["Location", "Retry-After", "X-Request-ID", "Ratesmith-Warnings", "Content-Disposition"]
+    cors = CORSMiddleware(app, origins, allow_methods=["*"], allow_headers=["*"], expose_headers=exposed)
+    headers = {(b"origin", origin.encode()) for origin in origins}
+
+    async def choose(scope: Scope, receive: Receive, send: Send) -> None:
+        await (app if headers.isdisjoint(scope.get("headers", ())) else cors)(scope, receive, send)
+
+    return choose
 
 
 class Access:

@@ -1,0 +1,123 @@
+"""How bodies are read, refused and limited."""
+
+import json
+import socket
+import subprocess
+import sys
+
+import pytest
+
+from tests.service.conftest import KEYS, VASICEK, bond, problem
+
+TEXT = json.dumps(bond())
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("content_type", ["application/x-www-form-urlencoded", "text/plain"])
+def test_json_is_read_however_it_is_sent(client, encoding, content_type):
+    reply = client.post("/price", content=TEXT.encode(encoding), headers={"Content-Type": content_type})
+    assert reply.json()["request_hash"] == client.post("/price", json=bond()).json()["request_hash"]
+
+
+def test_equal_requests_share_a_result(client):
+    first = client.post("/price", json=bond(7)).json()
+    model = dict(reversed(VASICEK.items())) | {"market_price_of_risk": 0}
+    again = client.post("/price", json={"method": "auto", "instrument": bond(7.0)["instrument"], "model": model}).json()
+    assert again == first | {"cached": True}
+
+
+@pytest.mark.parametrize(
+    ("body", "mentions"),
+    [
+        (b"", "empty"),
+        (TEXT[:-9].encode(), "line 1"),
+        (b"\xff\xfe\xfd", "UTF-8"),
+        (b"[" * 100_000, "nested"),
+        (b'{"model":' * 300 + b"1" + b"}" * 300, "nested"),
+        (TEXT.replace('"maturity": 5', '"maturity": 5, "maturity": 6').encode(), "`maturity` twice"),
+    ],
+    ids=range(6),
+)
+@pytest.mark.parametrize("route", ["/price", "/price/batch"])
+def test_what_is_not_json_says_why(client, route, body, mentions):
+    assert mentions in problem(client.post(route, content=body), 400)["detail"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "field", "mentions"),
+    [
+        ("0.01", "NaN", "model.short_rate", "finite"),
+        ("0.01", "-Infinity", "model.short_rate", "finite"),
+        ("0.01", "1e999", "model.short_rate", "finite"),
+        ("0.01", "9" * 5000, "model.short_rate", "finite"),
+        ("0.01", "true", "model.short_rate", "a number, not true"),
+        ("0.05", '"5%"', "model.volatility", "a number"),
+        ("0.05", '{"times": [0], "values": [null]}', "model.volatility.values.0", "not null"),
+        ("volatility", "volatilty", "model.volatilty", "`volatility`"),
+        ("vasicek", "vasicheck", "model.type", "'vasicek'"),
+        ("vasicek", "\\ud800", "model.type", "'vasicek'"),
+        ('"type": "vasicek",', "", "model.type", "'vasicek'"),
+        (', "maturity": 5', "", "instrument.maturity", "required"),
+        (TEXT, "[]", "", "an object"),
+    ],
+    ids=range(13),
+)
+def test_an_error_names_the_field_as_it_was_written(client, old, new, field, mentions):
+    errors = problem(client.post("/price", content=TEXT.replace(old, new).encode()), 422)["errors"]
+    assert mentions in {error["field"]: error["message"] for error in errors}[field]
+
+
+def test_a_field_named_like_a_tag_keeps_its_place(client):
+    inner = {"type": "bond", "maturity": 5, "coupon_rate": "high", "frequency": 2}
+    option = {"type": "bond_option", "side": "call", "expiry": 1, "strike": 1, "bond": inner}
+    errors = problem(client.post("/price", json={"model": VASICEK, "instrument": option}), 422)["errors"]
+    assert [error["field"] for error in errors] == ["instrument.bond.coupon_rate"]
+
+
+def test_unknown_routes_and_methods_are_problems(client):
+    problem(client.get("/prices"), 404)
+    problem(client.get("/jobs/unknown"), 404)
+    assert problem(wrong := client.put("/jobs/a"), 405)
+    assert wrong.headers["allow"] == "DELETE, GET"
+
+
+def schedule(points):
+    return VASICEK | {"volatility": {"times": [n / 100 for n in range(points)], "values": [0.01] * points}}
+
+
+@pytest.mark.parametrize(
+    ("route", "body", "mentions"),
+    [
+        ("/price", bond(201), "maturity"),
+        ("/price", bond() | {"model": schedule(10_001)}, "volatility"),
+        ("/price", bond(method="monte_carlo", monte_carlo={"paths": 10**8, "steps": 10**4}), "paths"),
+        ("/price/batch", {"requests": [{}] * 10_001}, "requests"),
+        ("/term-structure", {"model": VASICEK, "maturities": [1] * 100_001}, "maturities"),
+        ("/term-structure", {"model": VASICEK, "maturities": [1] * 1_000_000}, "maturities"),
+        ("/term-structure", {"model": VASICEK, "maturities": [True] * 50_000}, "maturities.0"),
+    ],
+    ids=range(7),
+)
+def test_each_limit_is_refused(client, route, body, mentions):
+    assert mentions in json.dumps(problem(client.post(route, json=body), 422)["errors"])
+
+
+def test_a_declared_length_is_refused_before_the_body_is_sent(service):
+    with socket.create_connection(("127.0.0.1", service.settings["port"]), timeout=60) as connection:
+        connection.sendall(b"POST /price HTTP/1.1\r\nHost: x\r\nContent-Length: 33554433\r\n\r\n")
+        assert connection.recv(4096).startswith(b"HTTP/1.1 413")
+
+
+@pytest.mark.parametrize("route", ["/price", "/import/curve"])
+def test_a_chunked_body_is_refused_before_it_ends(team, alice, route):
+    head = f"POST {route} HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {KEYS[0]}\r\nTransfer-Encoding: chunked\r\n\r\n"
+    with socket.create_connection(("127.0.0.1", team.settings["port"]), timeout=60) as connection:
+        connection.sendall(head.encode() + (b"1000\r\n" + b" " * 4096 + b"\r\n") * 25)
+        assert connection.recv(4096).startswith(b"HTTP/1.1 413")
+    assert alice.post("/price", content=iter([TEXT[:20].encode(), TEXT[20:].encode()])).status_code == 200
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces a limit on address space")
+def test_the_worst_bodies_are_refused_under_a_cap_on_memory_and_time():
+    capped = subprocess.run([sys.executable, "-m", "tests.service.worst_bodies"], capture_output=True, text=True)
+    assert capped.returncode == 0, capped.stdout + capped.stderr
