@@ -4,10 +4,10 @@ from typing import Annotated, Any
 
 import typer
 
+from app.commands.process import load_settings
 from app.commands.running import Url, checked, connect, print_result, reporting_errors
 from app.market.files.options import Compounding, DateOrder, RateType, TenorUnit, Unit
 from app.pricing.errors import Refusal
-from app.settings import Settings
 
 commands = typer.Typer(help="Read a yield curve or a rate history from a CSV, TSV or xlsx file.", no_args_is_help=True)
 
@@ -77,7 +77,7 @@ def _read_here(what: str, content: bytes, given: dict[str, Any]) -> dict[str, An
 
     try:
         query = CurveQuery(**given) if what == "curve" else HistoryQuery(**given)
-        return query.read(content, Settings().limits)
+        return query.read(content, load_settings().limits)
     except ValidationError as error:
         first = error.errors()[0]
         raise Refusal(_flag(str(first["loc"][0])), first["msg"]) from error

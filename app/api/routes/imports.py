@@ -1,5 +1,6 @@
 """Rate files in, request fields out."""
 
+import asyncio
 from typing import Annotated
 
 import orjson
@@ -9,6 +10,9 @@ from app.api.service import service_of
 from app.schemas.imports import CurveQuery, HistoryQuery, ImportedCurve, ImportedHistory
 
 router = APIRouter(tags=["files"])
+
+# A large file takes seconds, and must leave a thread for other requests.
+_FILES_AT_ONCE = asyncio.Semaphore(2)
 
 _FILE_BODY = {
     "requestBody": {
@@ -21,7 +25,7 @@ _FILE_BODY = {
 
 @router.post(
     "/import/curve",
-    operation_id="import_curve",
+    operation_id="importCurve",
     summary="Read a yield curve from a file",
     response_model=ImportedCurve,
     openapi_extra=_FILE_BODY,
@@ -33,7 +37,7 @@ async def import_curve(request: Request, query: Annotated[CurveQuery, Query()]) 
 
 @router.post(
     "/import/history",
-    operation_id="import_history",
+    operation_id="importHistory",
     summary="Read a rate history from a file",
     response_model=ImportedHistory,
     openapi_extra=_FILE_BODY,
@@ -46,5 +50,6 @@ async def import_history(request: Request, query: Annotated[HistoryQuery, Query(
 async def _read(request: Request, query: CurveQuery | HistoryQuery) -> Response:
     service = service_of(request)
     content = await request.body()
-    reply = await service.in_thread(lambda: orjson.dumps(query.read(content, service.limits)))
+    async with _FILES_AT_ONCE:
+        reply = await service.in_thread(lambda: orjson.dumps(query.read(content, service.limits)))
     return Response(reply, media_type="application/json")

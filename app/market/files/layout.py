@@ -91,7 +91,7 @@ def _tenor_column(table: Table) -> int | None:
         cells = table.sample(column) if column != table.index else []
         if cells and all(parse_tenor(cell) is not None for cell in cells):
             written.append(column)
-        elif cells and column in table.numeric and _heads_bare_tenors(table.name(column)):
+        elif cells and column in table.numeric and len(table.numeric) > 1 and _heads_bare_tenors(table.name(column)):
             bare.append(column)
     return next(iter(written + bare), None)
 
