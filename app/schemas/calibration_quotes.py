@@ -1,0 +1,78 @@
+"""Market quotes on the wire."""
+
+import math
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from app.limits import Limits
+from app.pricing.errors import Refusal
+from app.pricing.instruments import Contract
+from app.pricing.instruments.contract import Discount
+from app.pricing.instruments.swaps import CapFloorContract, SwaptionContract
+from app.schemas.base import Input, Number
+from app.schemas.instruments import Bond, BondOption, Cap, Floor, Swap, Swaption, ZeroCouponBond
+from app.schemas.instruments_common import Rate
+from app.schemas.times import Clock
+
+QuotedAs = Literal["price", "normal_volatility", "black_volatility"]
+_WAYS: tuple[QuotedAs, ...] = ("price", "normal_volatility", "black_volatility")
+
+Strike = Annotated[
+    Rate | Literal["atm"],
+    Field(union_mode="left_to_right", description="A yearly rate as a decimal, or `atm` for the curve's par rate."),
+]
+Volatility = Annotated[Number, Field(gt=0, le=1e3)]
+
+
+class QuotedCap(Cap):
+    """A cap, which may be struck at the money."""
+
+    strike: Strike  # type: ignore[assignment]
+
+
+class QuotedFloor(Floor):
+    """A floor, which may be struck at the money."""
+
+    strike: Strike  # type: ignore[assignment]
+
+
+class QuotedSwaption(Swaption):
+    """A swaption, which may be struck at the money."""
+
+    strike: Strike  # type: ignore[assignment]
+
+
+class Quote(Input):
+    """An instrument with one of `price`, `normal_volatility` and `black_volatility`."""
+
+    instrument: QuotedSwaption | QuotedCap | QuotedFloor | BondOption | ZeroCouponBond | Bond | Swap = Field(
+        discriminator="type"
+    )
+    price: Annotated[Number, Field(ge=-1e30, le=1e30)] | None = Field(
+        None, description="As `/price` gives it: the present value in the units of `notional`, with accrued interest."
+    )
+    normal_volatility: Volatility | None = Field(None, description="Bachelier's, as a decimal: 80 bp is 0.008.")
+    black_volatility: Volatility | None = Field(None, description="Black's, as a decimal: 20% is 0.2.")
+    weight: Annotated[Number, Field(ge=0, le=1e6)] = Field(
+        1.0, description="Multiplies the quote's squared error. With 0 it is reported but not fitted."
+    )
+
+    def quoted(self, field: str) -> tuple[QuotedAs, float]:
+        given = [name for name in _WAYS if self.__dict__[name] is not None]
+        if len(given) != 1:
+            raise Refusal(field, "Give exactly one of `price`, `normal_volatility` and `black_volatility`.")
+        return given[0], self.__dict__[given[0]]
+
+    def contract(self, clock: Clock, limits: Limits, discount: Discount | None, field: str) -> Contract:
+        instrument, field = self.instrument, f"{field}.instrument"
+        if instrument.__dict__.get("strike") != "atm":
+            return instrument.resolve(clock, limits, field)
+        if discount is None:
+            raise Refusal(f"{field}.strike", "`atm` is the par rate on today's curve. Add `curve`, or give a number.")
+        unstruck = instrument.model_copy(update={"strike": 0.0}).resolve(clock, limits, field)
+        assert isinstance(unstruck, SwaptionContract | CapFloorContract)
+        par_rate, _ = unstruck.leg.par_rate_and_annuity(discount)
+        if not math.isfinite(par_rate):
+            raise Refusal(f"{field}.strike", "The curve gives no par rate this far out. Check that it is in decimals.")
+        return instrument.model_copy(update={"strike": par_rate}).resolve(clock, limits, field)
