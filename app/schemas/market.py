@@ -65,7 +65,7 @@ class MethodRequest(MarketRequest):
     monte_carlo: MonteCarloOptions | None = Field(None, description="Options of the `monte_carlo` method.")
 
     def fill_defaults(self) -> float:
-        """Settle the defaults that depend on the method, so that spelling one out changes no hash. Gives the tolerance."""
+        """Settle the defaults that depend on the method, so spelling one out changes no hash. Gives the tolerance."""
         fields, simulated = self.__dict__, self.method == "monte_carlo"
         if self.tolerance is None:
             fields["tolerance"] = 1e-4 if simulated else 1e-6

@@ -39,6 +39,23 @@ def accumulate(times: Array, initial: float, source: Array, slope: Array) -> Arr
 
 
 @kernel
+def _linear_moments(
+    times: Array, initial: float, level: Array, slope: Array, variance: Array, rate_slope: Array
+) -> tuple[Array, Array, Array, float]:
+    """Mean, variance, the mean's move under the last maturity's forward measure, and that bond's largest loading."""
+    # Discounting favours low rates: under that measure the drift falls by variance × loading.
+    pull, doubled = np.empty(len(slope)), np.empty(len(slope))
+    loading = largest = 0.0
+    for i in range(len(slope) - 1, -1, -1):
+        change = (rate_slope[i] + slope[i] * loading) * _grown(slope[i], times[i + 1] - times[i])
+        pull[i], doubled[i] = -variance[i] * (loading + change / 2), 2 * slope[i]
+        loading += change
+        largest = max(largest, loading)
+    mean, spread = accumulate(times, initial, level, slope), accumulate(times, np.float64(0), variance, doubled)
+    return mean, spread, accumulate(times, np.float64(0), pull, slope), largest
+
+
+@kernel
 def discounted_square_root_moments(
     times: Array, initial: float, level: Array, reversion: Array, variance: Array
 ) -> tuple[Array, Array]:
@@ -63,17 +80,14 @@ def linear_envelope(
 ) -> Envelope:
     """The envelope of a state whose drift is level + slope x on each step, and whose rate rises at `rate_slope`."""
     jumps = model.jumps
-    centre = accumulate(times, model.initial, level + jumps.intensity * jumps.mean if jumps else level, slope)
-    spread = accumulate(times, 0.0, variance, 2 * slope)
-    # Discounting favours low rates: under the last maturity's forward measure the drift falls by variance × loading.
-    loading = accumulate(-times[::-1], 0.0, rate_slope[::-1].copy(), slope[::-1].copy())[::-1]
-    tilt = accumulate(times, 0.0, -variance * midpoints(loading), slope)
+    level = level + jumps.intensity * jumps.mean if jumps else level
+    centre, spread, tilt, loading = _linear_moments(times, model.initial, level, slope, variance, rate_slope)
     below = above = deviations * np.sqrt(spread)
     if jumps:
         exposure = accumulate(times, 0.0, np.ones_like(slope), 2 * slope).max()
         # A repelling drift magnifies each jump, which reaches further than more jumps would.
         growth = math.exp(min(float(np.maximum(slope, 0) @ np.diff(times)), 50.0))
-        reach = jumps.reach(exposure / growth**2, spread.max() / growth**2, deviations, max(loading.max(), 0.0))
+        reach = jumps.reach(exposure / growth**2, spread.max() / growth**2, deviations, loading)
         below, above = (np.full(len(times), growth * side) for side in reach)
     return Envelope(centre - below + np.minimum(tilt, 0), centre, centre + above + np.maximum(tilt, 0))
 

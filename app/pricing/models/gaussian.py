@@ -29,6 +29,8 @@ class AffineModel(QuadraticModel):
         self.jumps = jumps
         scheduled = isinstance(level, Schedule) or isinstance(reversion, Schedule) or isinstance(volatility, Schedule)
         self.has_closed_form = jumps is None and not scheduled
+        # All plain numbers when there is a closed form.
+        self._parameters: tuple[Any, Any, Any, Any] = (initial, level, reversion, volatility)
 
     def drift(self, t: Array, x: Array) -> Any:
         return at(self.level, t) - at(self.reversion, t) * x
@@ -61,7 +63,7 @@ class Gaussian(AffineModel):
         return schemes.GaussianScheme(self)
 
     def closed_form(self, tau: float) -> Exponent:
-        return gaussian_exponent(self.initial, at(self.level, 0), at(self.reversion, 0), at(self.volatility, 0), tau)
+        return gaussian_exponent(*self._parameters, tau)
 
     def equations(self, *, linearised: bool = False) -> Riccati:
         return Riccati(

@@ -59,7 +59,7 @@ class SquareRoot(AffineModel):
         return schemes.SquareRootScheme(self)
 
     def closed_form(self, tau: float) -> Exponent:
-        return square_root_exponent(self.initial, at(self.level, 0), at(self.reversion, 0), at(self.volatility, 0), tau)
+        return square_root_exponent(*self._parameters, tau)
 
     def equations(self, *, linearised: bool = False) -> Riccati:
         return Riccati(

@@ -46,16 +46,29 @@ def shift_integrals(market: Market, times: Array) -> tuple[Array, float]:
     return own - market.curve.log_discounts(times), float(errors.max())
 
 
-def step_terms(market: Market, lattice: Lattice, spread: float, *, exact_between_events: bool) -> StepTerms:
-    """A model with a bond formula is shifted by that formula, so the lattice checks it. Others fit on the lattice."""
-    times = lattice.times
-    spreading = -spread * np.diff(times)
-    if market.curve is None:
-        return StepTerms(None, spreading if spread else None)
-    if market.model.has_bond_exponent:
-        # Nothing reads the value between the layout's times, unless exercise is continuous.
-        known = times if exact_between_events else lattice.layout.times
-        integrals, error = shift_integrals(market, known)
-        return StepTerms(None, spreading - np.diff(np.interp(times, known, integrals)), error)
-    own = lattice.state_prices(scale_targets(market, times))
-    return StepTerms(own.scales, spreading + np.diff(market.curve.log_discounts(times)) - own.log_steps)
+class Fitter:
+    """A model with a bond formula is shifted by that formula, so the lattice checks it. Others fit on the lattice.
+
+    `events` are the times at which values are read, or None if they are read at every step.
+    """
+
+    def __init__(self, market: Market, events: Array | None) -> None:
+        self.market = market
+        self._events = events
+        self._shifted = market.curve is not None and market.model.has_bond_exponent
+        self._shift = shift_integrals(market, events) if self._shifted and events is not None else None
+
+    def terms(self, lattice: Lattice, spread: float) -> StepTerms:
+        market, times = self.market, lattice.times
+        scales, error, integrals = None, 0.0, None
+        if self._shift is not None and self._events is not None:
+            integrals, error = np.interp(times, self._events, self._shift[0]), self._shift[1]
+        elif self._shifted:
+            integrals, error = shift_integrals(market, times)
+        log_steps = None if integrals is None else integrals[:-1] - integrals[1:]
+        if market.curve is not None and not self._shifted:
+            own = lattice.state_prices(scale_targets(market, times))
+            scales, log_steps = own.scales, np.diff(market.curve.log_discounts(times)) - own.log_steps
+        if spread:
+            log_steps = spread * (times[:-1] - times[1:]) + (0.0 if log_steps is None else log_steps)
+        return StepTerms(scales, log_steps, error)

@@ -1,6 +1,6 @@
 """Where the nodes lie at each time.
 
-Nodes are evenly spaced between the edges of the model's envelope and move with it, so a small volatility gets a
+Nodes lie between the edges of the model's envelope and move with it, so a small volatility gets a
 narrow grid and is not swamped by its drift. Where the variance vanishes at zero they are evenly spaced in the root
 of the state. With jumps the spacing is fixed in time, so that one jump matrix serves every step, and it widens
 towards the far tails.
@@ -12,12 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from app.pricing.compiled import kernel
 from app.pricing.errors import Overflow
 from app.pricing.models.base import Floor, Model
 from app.pricing.models.envelopes import Envelope
 from app.pricing.types import Array
 
 _NARROWEST = 1e-6
+# For a claim with kinks, nodes follow sinh over ± this: about twice as dense as even in the middle.
+CROWDING = 1.8
 # Denser early, where an envelope opens like the root of time.
 _PROBES = np.union1d(np.linspace(0, 1, 41)[1:-1], np.geomspace(1e-5, 0.2, 16))
 
@@ -28,9 +31,10 @@ class Reach(NamedTuple):
     deviations: float = 8.0
     # Multiplies the least width, which matters when there is next to no volatility.
     margin: float = 1.0
+    crowded: bool = False
 
     def widened(self) -> "Reach":
-        return Reach(self.deviations * 1.25, self.margin * 3)
+        return Reach(self.deviations * 1.25, self.margin * 3, self.crowded)
 
 
 class Band(NamedTuple):
@@ -52,20 +56,37 @@ def to_state(model: Model, z: Array) -> Array:
 
 
 def probe_times(times: Array) -> Array:
-    return np.union1d(times, times[0] + (times[-1] - times[0]) * _PROBES)
+    """The given times, halfway between them, and enough others to trace an envelope."""
+    probes = np.concatenate((times, (times[:-1] + times[1:]) / 2, times[0] + (times[-1] - times[0]) * _PROBES))
+    probes.sort()
+    return probes[np.concatenate(([True], probes[1:] > probes[:-1]))]
 
 
 def band(models: Sequence[Model], probes: Array, settled: float, reach: Reach) -> Band:
     """Covers every model. It never narrows, and until `settled` it is already as wide as it is then."""
     envelopes = [model.envelope(probes, reach.deviations) for model in models]
     low, centre, high = (to_grid(models[0], side) for side in _union(envelopes))
-    if not np.isfinite(high - low).all():
+    below, above, lowest = _widths(probes, low, centre, high, settled, _NARROWEST * reach.margin)
+    if not math.isfinite(below[-1] + above[-1]):
         raise Overflow
-    first = min(int(np.searchsorted(probes, settled)), len(probes) - 1)
-    below, above = (np.maximum.accumulate(side) for side in (centre - low, high - centre))
-    least = _NARROWEST * reach.margin
-    below, above = np.maximum(below, max(below[first], least)), np.maximum(above, max(above[first], least))
-    return Band(centre, below, above, float(low.min()))
+    return Band(centre, below, above, lowest)
+
+
+@kernel
+def _widths(
+    probes: Array, low: Array, centre: Array, high: Array, settled: float, least: float
+) -> tuple[Array, Array, float]:
+    below, above = np.empty(len(probes)), np.empty(len(probes))
+    down, up, lowest, first = least, least, low[0], 0
+    for i in range(len(probes)):
+        down = max(down, centre[i] - low[i]) if math.isfinite(high[i] - low[i]) else math.inf
+        up, lowest = max(up, high[i] - centre[i]), min(lowest, low[i])
+        below[i], above[i] = down, up
+        if probes[i] < settled:
+            first = min(i + 1, len(probes) - 1)
+    for i in range(first):
+        below[i], above[i] = below[first], above[first]
+    return below, above, lowest
 
 
 def _union(envelopes: list[Envelope]) -> Envelope:
@@ -95,12 +116,6 @@ class Frame(NamedTuple):
     floor_node: int
     centre: Array
 
-    def shape(self, cells: int, level: int) -> Array:
-        even = self.first + (self.last - self.first) / (cells * level) * np.arange(cells * level + 1)
-        if self.floor_node:
-            even[self.floor_node * level] = 0.0
-        return np.sinh(even) if self.stretched else even
-
 
 def moving_frame(model: Model, probes: Array, wide: Band, knots: Array, reach: Reach) -> Frame:
     """`knots` are the positions of the layout's times among the probes."""
@@ -113,6 +128,9 @@ def moving_frame(model: Model, probes: Array, wide: Band, knots: Array, reach: R
         on_floor = near[:-1] | near[1:]
         low[:-1][on_floor] = low[1:][on_floor] = 0.0
         on_floor = (low[:-1] == 0) & (low[1:] == 0)
+    elif reach.crowded:
+        width = (high - low) / (2 * math.sinh(CROWDING))
+        return Frame((low + high) / 2, width, -CROWDING, CROWDING, True, on_floor, 0, centre)
     return Frame(low, high - low, 0.0, 1.0, False, on_floor, 0, centre)
 
 

@@ -36,15 +36,19 @@ def _crossing(gain: Array, cell: int, half: int, basis: Array, curve: Array) -> 
         for k in range(size):
             curve[k] += basis[k] * gain[cell + 1 - half + node]
     low, high = 0.0, 1.0
-    for _ in range(48):
-        middle, value = (low + high) / 2, 0.0
+    point = gain[cell] / (gain[cell] - gain[cell + 1])
+    for _ in range(60):
+        value = slope = 0.0
         for k in range(size - 1, -1, -1):
-            value = value * middle + curve[k]
+            value, slope = value * point + curve[k], slope * point + value
+        if not abs(value) > 1e-14 * abs(slope):
+            break
         if (value > 0) == (gain[cell] > 0):
-            low = middle
+            low = point
         else:
-            high = middle
-    return (low + high) / 2
+            high = point
+        point = point - value / slope if low < point - value / slope < high else (low + high) / 2
+    return point
 
 
 @kernel
@@ -57,27 +61,42 @@ def _bernoulli(order: int, x: float) -> float:
 
 
 @kernel
-def positive_part(gain: Array, floor_node: int) -> Array:
-    """max(gain, 0) with each kink corrected. No stencil reaches across `floor_node`."""
+def _add_positive_part(gain: Array, sign: float, corrected: bool, floor_node: int, result: Array) -> None:
+    """Add sign × max(gain, 0), with each kink corrected. No stencil reaches across `floor_node`."""
     count = len(gain)
-    result = np.empty(count)
     basis, curve = np.empty(2 * _HALF_STENCIL), np.empty(2 * _HALF_STENCIL)
     for j in range(count):
-        result[j] = gain[j] if gain[j] > 0 or np.isnan(gain[j]) else 0.0
-    for cell in range(count - 1):
+        result[j] += 0.0 if gain[j] <= 0 else sign * gain[j]
+    for cell in range(count - 1 if corrected else 0):
         if (gain[cell] > 0) == (gain[cell + 1] > 0):
             continue
         from_floor = cell - floor_node if cell >= floor_node else floor_node - cell - 1
         half = max(min(_HALF_STENCIL, cell, count - 2 - cell, from_floor), 1)
         root = _crossing(gain, cell, half, basis, curve)
-        side = 1.0 if gain[cell + 1] > 0 else -1.0
+        side = sign if gain[cell + 1] > 0 else -sign
         for node in range(2 * half):
             _lagrange_powers(2 * half, 1.0 - half - root, node, basis)
             weight = 0.0
             for order in range(1, 2 * half + 1):
                 weight += _bernoulli(order, 1 - root) / order * basis[order - 1]
             result[cell + 1 - half + node] += side * weight * gain[cell + 1 - half + node]
-    return result
+
+
+@kernel
+def exercise(
+    values: Array, call: float, put: float, is_option: bool, is_strip: bool, corrected: bool, floor_node: int
+) -> None:
+    """Apply one moment's rights to the holder's and the underlying's values. No call is +∞, and no put −∞."""
+    holder, underlying = values[0], values[1]
+    gain, loss = np.empty(len(holder)), np.empty(len(holder))
+    for j in range(len(holder)):
+        payoff = max(underlying[j] - call, put - underlying[j]) if is_option else put
+        gain[j] = payoff if is_strip else payoff - holder[j]
+        loss[j] = -1.0 if is_option else holder[j] - max(call, put)
+        if is_strip:
+            underlying[j] = 0.0
+    _add_positive_part(gain, np.float64(1), corrected, floor_node, holder)
+    _add_positive_part(loss, np.float64(-1), corrected, floor_node, holder)
 
 
 @kernel

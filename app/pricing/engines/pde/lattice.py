@@ -1,23 +1,23 @@
 """One level of a layout: its times and nodes, its steps' weights, and its state prices."""
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.pricing.engines.pde.frame import to_grid, to_state
-from app.pricing.engines.pde.jump_matrix import NO_JUMPS, JumpMatrix, jump_matrix
+from app.pricing.engines.pde.jump_matrix import NO_JUMPS, jump_matrix
 from app.pricing.engines.pde.kinks import interpolation_weights
 from app.pricing.engines.pde.layout import Layout
-from app.pricing.engines.pde.operator import half_step_weights, place_nodes
+from app.pricing.engines.pde.operator import discount_exponents, half_step_weights, node_shape, place_nodes, subdivide
 from app.pricing.engines.pde.sweeps import JUMP_TOLERANCE, roll_forward
 from app.pricing.models.base import Floor, Model
 from app.pricing.models.envelopes import midpoints
 from app.pricing.types import EPSILON, Array, Checkpoint
 
 # Steps are prepared this many node-steps at a time, which fits the cache and bounds the time between checkpoints.
-_SLAB_NODE_STEPS = 12_000
+_SLAB_NODE_STEPS = 20_000
 _NOTHING = np.empty(0)
 
 
@@ -34,15 +34,10 @@ class Slab(NamedTuple):
 
     def discounts(self, scales: Array | None, log_steps: Array | None) -> Array:
         """The half-step discounts at the start and at the end of each step."""
-        weight = (self.times[:-1] - self.times[1:])[:, None] / 2
-        if scales is not None:
-            weight *= scales[self.first : self.last, None]
-        exponents = np.empty((2, *self.lower.shape))
-        np.multiply(self.rates[:-1], weight, out=exponents[0])
-        np.multiply(self.rates[1:], weight, out=exponents[1])
-        if log_steps is not None:
-            exponents += log_steps[self.first : self.last, None] / 2
-        return np.exp(np.clip(exponents, -300, 300, out=exponents), out=exponents)
+        span = slice(self.first, self.last)
+        scales, log_steps = (_NOTHING if terms is None else terms[span] for terms in (scales, log_steps))
+        exponents = discount_exponents(self.times, self.rates, scales, log_steps)
+        return np.exp(exponents, out=exponents)
 
 
 class StatePrices(NamedTuple):
@@ -67,33 +62,24 @@ class Lattice:
         self.layout = layout
         self.level = level
         self.checkpoint = checkpoint
-        self.times = layout.level_times(level)
-        self.steps = len(self.times) - 1
         frame = layout.frame
-        self.shape = frame.shape(layout.cells, level)
+        self.times, self._origin, self._width, self._on_floor = subdivide(
+            layout.times, layout.anchors, frame.origin, frame.width, frame.on_floor, level
+        )
+        self.steps = len(self.times) - 1
         self.floor_node = frame.floor_node * level
-        self._origin = np.interp(self.times, layout.times, frame.origin)
-        self._width = np.interp(self.times, layout.times, frame.width)
-        self._on_floor = np.repeat(frame.on_floor, level)
+        self.shape = node_shape(frame.first, frame.last, layout.cells * level, frame.stretched, self.floor_node)
+        # Reads the value at the model's initial state.
+        start = float(to_grid(model, np.array(model.initial)))
+        self.start_weights = interpolation_weights(self.coordinates(0), start, self.floor_node)
+        self.jumps = jump_matrix(model.jumps, to_state(model, self.coordinates(0))) if model.jumps else NO_JUMPS
 
-    def indices(self, times: Array) -> Array:
+    def indices(self, times: Array) -> NDArray[np.intp]:
         """The positions of times that lie on the layout."""
-        return np.searchsorted(self.layout.times, times) * self.level
+        return self.layout.times.searchsorted(times) * self.level
 
     def coordinates(self, index: int) -> Array:
         return self._origin[index] + self._width[index] * self.shape
-
-    @cached_property
-    def start_weights(self) -> Array:
-        """Reads the value at the model's initial state."""
-        start = float(to_grid(self.model, np.float64(self.model.initial)))
-        return interpolation_weights(self.coordinates(0), start, self.floor_node)
-
-    @cached_property
-    def jumps(self) -> JumpMatrix:
-        if self.model.jumps is None:
-            return NO_JUMPS
-        return jump_matrix(self.model.jumps, to_state(self.model, self.coordinates(0)))
 
     @property
     def rounding(self) -> float:

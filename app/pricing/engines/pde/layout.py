@@ -8,6 +8,7 @@ import numpy as np
 
 from app.pricing.compiled import kernel
 from app.pricing.engines.pde.frame import (
+    CROWDING,
     Band,
     Frame,
     Reach,
@@ -20,7 +21,7 @@ from app.pricing.engines.pde.frame import (
 )
 from app.pricing.errors import OutOfReach
 from app.pricing.formulas.closed_forms import decay_mean
-from app.pricing.models.base import Model
+from app.pricing.models.base import Floor, Model
 from app.pricing.models.envelopes import midpoints
 from app.pricing.types import Array
 
@@ -29,7 +30,9 @@ _MOST_STEPS = 1_000_000
 _SMOOTH_CELLS, _KINKED_CELLS = 16, 24
 # Steps before a kink are even in the root of the time to it. At this ratio of that step to the cell, in units of
 # volatility, Crank–Nicolson damps the kink's ripples without a first-order start (Reisinger and Whitley).
-_KINK_MESH_RATIO, _WINDOW_MESH_RATIO = 0.45, 0.15
+_KINK_MESH_RATIO = 0.55
+# A later kink's ripples are damped again by the steps before the earlier ones. A free boundary makes new ones.
+_LATER_KINK_MESH_RATIO, _WINDOW_MESH_RATIO = 0.9, 0.25
 
 
 class Events(NamedTuple):
@@ -58,13 +61,11 @@ class Layout(NamedTuple):
         frame = _frame([model], self.times, self.cells, self.settled, self.reach, self.frame.floor_node)
         return self._replace(frame=frame)
 
-    def level_times(self, level: int) -> Array:
-        return _subdivide(self.times, self.anchors, level)
-
 
 def plan(models: Sequence[Model], events: Events, reach: Reach) -> Layout:
     """Lay out a grid for the first model, wide enough for the paths of all."""
     model = models[0]
+    reach = reach._replace(crowded=len(events.kinks) > 0 and model.floor is Floor.NONE)
     start, horizon = float(events.times[0]), float(events.times[-1])
     breaks = model.breaks
     edges = np.union1d(events.times, breaks[(breaks > start) & (breaks < horizon)]) if len(breaks) else events.times
@@ -86,7 +87,7 @@ def plan(models: Sequence[Model], events: Events, reach: Reach) -> Layout:
 def _frame(
     models: Sequence[Model], times: Array, cells: int, settled: float, reach: Reach, floor_node: int | None = None
 ) -> Frame:
-    probes = probe_times(np.concatenate((times, midpoints(times), times[-1:])))
+    probes = probe_times(times)
     wide = band(models, probes, settled, reach)
     knots = np.searchsorted(probes, times)
     if models[0].jumps is None:
@@ -146,6 +147,9 @@ def _kink_strides(
     at_kinks = np.searchsorted(probes, events.kinks)
     width = wide.below + wide.above
     cell = coarsest = width[at_kinks] / cells
+    if model.floor is Floor.NONE:
+        cell = cell * CROWDING / math.sinh(CROWDING)
+        coarsest = 1.25 * cell
     if model.jumps:
         core = min(max(_core(model, probes, wide, settled), width[-1] / 300), width[-1] / 6)
         cell = np.full(len(at_kinks), 2 * core * math.asinh(width[-1] / 2 / core) / cells)
@@ -153,7 +157,8 @@ def _kink_strides(
     firsts = np.concatenate(([0], at_kinks[:-1]))
     strongest = np.maximum.reduceat(volatility[: at_kinks[-1]], firsts)
     spread = np.sqrt(np.add.reduceat((volatility**2 * np.diff(probes))[: at_kinks[-1]], firsts))
-    ratio = _WINDOW_MESH_RATIO if events.has_windows else _KINK_MESH_RATIO
+    ratio = np.full(len(at_kinks), _WINDOW_MESH_RATIO if events.has_windows else _LATER_KINK_MESH_RATIO)
+    ratio[0] = min(ratio[0], _KINK_MESH_RATIO)
     with np.errstate(divide="ignore"):
         # Mean reversion takes over the damping far from the kink, so the count of these steps can be capped.
         strides = np.maximum(ratio * cell / strongest, np.sqrt(events.kinks - probes[firsts]) / 200)
@@ -196,16 +201,3 @@ def _march(edges: Array, probes: Array, demand: Array, kinks: Array, strides: Ar
     return ordered_times, ordered_anchors
 
 
-@kernel
-def _subdivide(times: Array, anchors: Array, level: int) -> Array:
-    fine = np.empty(len(anchors) * level + 1)
-    for i in range(len(anchors)):
-        left, right = times[i], times[i + 1]
-        far, near = 1.0, 1.0
-        if anchors[i] < math.inf:
-            far, near = math.sqrt(anchors[i] - left), math.sqrt(anchors[i] - right)
-        for part in range(level):
-            f = part / level
-            fine[i * level + part] = left + (right - left) * f * (2 * far + (near - far) * f) / (far + near)
-    fine[-1] = times[-1]
-    return fine

@@ -1,4 +1,4 @@
-"""The finite-difference weights of drift and diffusion on moving, uneven nodes."""
+"""A level's times and nodes, and the finite-difference weights of drift and diffusion on them."""
 
 import math
 
@@ -6,6 +6,52 @@ import numpy as np
 
 from app.pricing.compiled import kernel, vector_kernel
 from app.pricing.types import Array
+
+
+@kernel
+def subdivide(
+    times: Array, anchors: Array, origin: Array, width: Array, on_floor: Array, level: int
+) -> tuple[Array, Array, Array, Array]:
+    """Divide each step into `level`: evenly, or evenly in the root of the time to its anchor. The frame follows."""
+    count = len(anchors) * level
+    fine, origins, widths = np.empty(count + 1), np.empty(count + 1), np.empty(count + 1)
+    floors = np.empty(count, dtype=np.bool_)
+    for i in range(len(anchors)):
+        far, near = 1.0, 1.0
+        if anchors[i] < math.inf:
+            far, near = math.sqrt(anchors[i] - times[i]), math.sqrt(anchors[i] - times[i + 1])
+        for part in range(level):
+            n, passed = i * level + part, part / level * (2 * far + (near - far) * part / level) / (far + near)
+            fine[n] = times[i] + (times[i + 1] - times[i]) * passed
+            origins[n] = origin[i] + (origin[i + 1] - origin[i]) * passed
+            widths[n] = width[i] + (width[i + 1] - width[i]) * passed
+            floors[n] = on_floor[i]
+    fine[count], origins[count], widths[count] = times[-1], origin[-1], width[-1]
+    return fine, origins, widths, floors
+
+
+@kernel
+def node_shape(first: float, last: float, cells: int, stretched: bool, floor_node: int) -> Array:
+    shape = np.empty(cells + 1)
+    for j in range(cells + 1):
+        even = 0.0 if j == floor_node and j > 0 else first + (last - first) * j / cells
+        shape[j] = math.sinh(even) if stretched else even
+    return shape
+
+
+@vector_kernel
+def discount_exponents(times: Array, rates: Array, scales: Array, log_steps: Array) -> Array:
+    """Half of each step's log discount, at its start and at its end. Empty `scales` are 1, empty `log_steps` 0."""
+    exponents = np.empty((2, len(times) - 1, rates.shape[1]))
+    for n in range(len(times) - 1):
+        weight = (times[n] - times[n + 1]) / 2 * (scales[n] if len(scales) else 1.0)
+        offset = log_steps[n] / 2 if len(log_steps) else 0.0
+        for end in range(2):
+            out, rate = exponents[end, n], rates[n + end]
+            for j in range(len(rate)):
+                exponent = weight * rate[j] + offset
+                out[j] = -300.0 if exponent < -300 else 300.0 if exponent > 300 else exponent
+    return exponents
 
 
 @vector_kernel

@@ -1,15 +1,16 @@
 """The price of a claim by the PDE."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from app.pricing.claims import Claim
 from app.pricing.engines.pde.extrapolation import richardson
-from app.pricing.engines.pde.fitting import step_terms
+from app.pricing.engines.pde.fitting import Fitter
 from app.pricing.engines.pde.lattice import Lattice
-from app.pricing.engines.pde.layout import Layout
+from app.pricing.engines.pde.layout import Events, Layout
 from app.pricing.engines.pde.refinement import UNRESOLVED, Domain, Refined, find_domain, refine
 from app.pricing.engines.pde.rollback import Rollback, claim_events, settle_now
 from app.pricing.errors import OutOfReach, Overflow
@@ -30,9 +31,9 @@ class Solution(NamedTuple):
             return _expiring(problem.claim).value
         model = problem.market.model
         layout = self.layout if model is self.problem.market.model else self.layout.refitted(model)
-        levels = self.refined.levels
+        levels, pricer = self.refined.levels, _level_pricer(problem, claim_events(*self.problem))
         with np.errstate(all="ignore"):
-            prices = [_on_lattice(problem, Lattice(model, layout, level, checkpoint))[0] for level in levels]
+            prices = [pricer(Lattice(model, layout, level, checkpoint))[0] for level in levels]
         return float(richardson(levels, np.array(prices), self.refined.order)[-1])
 
 
@@ -44,10 +45,10 @@ def solve(problem: Problem, tolerance: float, checkpoint: Checkpoint) -> Solutio
         return Solution(_expiring(claim), problem)
     with np.errstate(all="ignore"):
         domain = find_domain(market, events, tolerance, portion(checkpoint, 0.0, 0.0))
-        gross = _gross_value(problem, domain)
+        gross, pricer = _gross_value(problem, domain), _level_pricer(problem, events)
 
         def on_level(lattice: Lattice) -> tuple[Array, float]:
-            price, fitting_error = _on_lattice(problem, lattice)
+            price, fitting_error = pricer(lattice)
             return np.array(price), gross * (domain.leak + lattice.rounding + fitting_error)
 
         def allowed(price: Array) -> Array:
@@ -60,10 +61,16 @@ def solve(problem: Problem, tolerance: float, checkpoint: Checkpoint) -> Solutio
     return Solution(Estimate(float(refined.values), float(refined.errors)), problem, domain.layout, refined)
 
 
-def _on_lattice(problem: Problem, lattice: Lattice) -> tuple[float, float]:
-    claim = problem.claim
-    terms = step_terms(problem.market, lattice, claim.spread, exact_between_events=claim.has_windows)
-    return Rollback(lattice, terms, claim).price(), terms.error
+def _level_pricer(problem: Problem, events: Events) -> Callable[[Lattice], tuple[float, float]]:
+    """Gives the price on a lattice, and the relative error of the curve's fit."""
+    market, claim = problem
+    fitter = Fitter(market, None if events.has_windows else events.times)
+
+    def price(lattice: Lattice) -> tuple[float, float]:
+        terms = fitter.terms(lattice, claim.spread)
+        return Rollback(lattice, terms, claim).price(), terms.error
+
+    return price
 
 
 def _gross_value(problem: Problem, domain: Domain) -> float:

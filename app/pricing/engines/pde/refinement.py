@@ -16,7 +16,7 @@ from app.pricing.market import Market
 from app.pricing.models.base import Model
 from app.pricing.types import Array, Checkpoint, portion
 
-_LEAK_LEVEL = 4
+_LEAK_LEVEL = 3
 _MOST_WIDENINGS = 7
 _MOST_NODES, _MOST_NODES_WITH_JUMPS = 6200, 2100
 # Predicted time after which no further level starts; and the most that the levels needed for any estimate may take.

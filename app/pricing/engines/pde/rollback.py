@@ -6,7 +6,7 @@ import numpy as np
 
 from app.pricing.claims import Claim, Style, Window
 from app.pricing.engines.pde.fitting import StepTerms
-from app.pricing.engines.pde.kinks import positive_part
+from app.pricing.engines.pde.kinks import exercise
 from app.pricing.engines.pde.lattice import Lattice
 from app.pricing.engines.pde.layout import Events
 from app.pricing.engines.pde.sweeps import CALL, HOLDER, PUT, UNDERLYING, roll_back
@@ -49,7 +49,7 @@ class Rollback:
         for side, rights in enumerate((claim.calls, claim.puts)):
             indices = lattice.indices(np.array([right.time for right in rights])).tolist() if rights else []
             for index, right in zip(indices, rights, strict=True):
-                self.rights.setdefault(index, [np.inf, -np.inf])[side] = right.price
+                self.rights.setdefault(index, [np.inf, -np.inf])[side] = float(right.price)
         self.windows = _NO_WINDOWS
         if claim.has_windows:
             self.windows = np.tile([np.inf, np.inf, -np.inf, -np.inf], (lattice.steps, 1))
@@ -111,24 +111,10 @@ class Rollback:
 
     def _exercise(self, values: Array, index: int) -> None:
         call, put = self.rights[index]
-        holder, underlying = values
         # Continuous exercise just before would clip the correction, and smooths the kink by itself.
         in_window = len(self.windows) > 0 and bool(np.isfinite(self.windows[index - 1]).any())
-
-        def gained(gain: Array) -> Array:
-            return np.maximum(gain, 0) if in_window else positive_part(gain, self.lattice.floor_node)
-
-        if not self.is_option:
-            by_put = gained(put - holder) if put > -np.inf else 0.0
-            holder -= gained(holder - max(call, put)) if call < np.inf else 0.0
-            holder += by_put
-            return
-        payoff = underlying - call if call < np.inf else put - underlying
-        if self.claim.style is Style.STRIP:
-            holder += gained(payoff)
-            underlying[:] = 0.0
-        else:
-            holder += gained(payoff - holder)
+        is_strip = self.claim.style is Style.STRIP
+        exercise(values, call, put, self.is_option, is_strip, not in_window, self.lattice.floor_node)
 
 
 def settle_now(style: Style, holder: float, underlying: float, call: float, put: float, flow: float) -> float:

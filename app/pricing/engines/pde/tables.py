@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from app.pricing.claims import Claim
-from app.pricing.engines.pde.fitting import step_terms
+from app.pricing.engines.pde.fitting import Fitter
 from app.pricing.engines.pde.frame import to_grid
 from app.pricing.engines.pde.lattice import Lattice
 from app.pricing.engines.pde.layout import Events
@@ -54,7 +54,7 @@ def tabulate(
     events = market_events(market, [t for bundle in bundles for t in (bundle.time, *bundle.times)])
     with np.errstate(all="ignore"):
         domain = find_domain(market, Events(events), tolerance, checkpoint, cover)
-        layout = domain.layout
+        layout, fitter = domain.layout, Fitter(market, events)
         points = Lattice(model, layout, _TABLE_LEVEL, unwatched)
         knots = np.searchsorted(layout.times, [bundle.time for bundle in bundles])
         coordinates = np.array([points.coordinates(knot * _TABLE_LEVEL) for knot in knots])
@@ -62,7 +62,7 @@ def tabulate(
         gross = np.array([[np.abs(bundle.amounts).sum()] for bundle in bundles])
 
         def on_level(lattice: Lattice) -> tuple[Array, Array]:
-            terms = step_terms(market, lattice, spread, exact_between_events=False)
+            terms = fitter.terms(lattice, spread)
             rows = []
             for knot, (time, times, amounts) in zip(knots, bundles, strict=True):
                 last = int(lattice.indices(np.array(max(times, default=time))))
