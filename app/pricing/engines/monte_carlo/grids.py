@@ -1,0 +1,73 @@
+"""Time grids. Every event and every break of a coefficient is a node."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from app.pricing.market import Market
+from app.pricing.schemes import Scheme
+from app.pricing.schemes.base import Indices
+from app.pricing.types import Array
+
+# No scheme's pace alone asks for more steps than this.
+_MOST_PACED_STEPS = 1024
+# A block holds at least 32 paths of every step, so this bounds its memory.
+MOST_STEPS = 1 << 17
+
+
+class Grid(NamedTuple):
+    """Each interval between `knots` is cut into its count of equal steps."""
+
+    knots: Array
+    counts: Indices
+
+    @property
+    def steps(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def longest_step(self) -> float:
+        return float(np.max(np.diff(self.knots) / self.counts, initial=0.0))
+
+    def halved(self, times: int) -> "Grid":
+        return Grid(self.knots, self.counts << times)
+
+    def nodes(self) -> Array:
+        places = np.concatenate(([0], np.cumsum(self.counts)))
+        return np.interp(np.arange(places[-1] + 1), places, self.knots)
+
+    def nodes_at(self, times: Array) -> Indices:
+        """The node numbers of times that are knots."""
+        return np.concatenate(([0], np.cumsum(self.counts)))[np.searchsorted(self.knots, times)]
+
+
+def knots_of(markets: Sequence[Market], events: Array) -> Array:
+    """The start, the events, and the breaks between them."""
+    start, found = markets[0].start, [events]
+    for model, _, curve in markets:
+        found.append(model.breaks)
+        if curve is not None and model.scaled_fit_shift is not None:
+            found.append(curve.breaks)
+    times = np.unique(np.concatenate([[start], *found]))
+    return times[(times >= start) & (times <= events[-1])]
+
+
+def paced_grid(knots: Array, scheme: Scheme, *, least_steps: int, steps_a_pace: float = 1.0) -> Grid:
+    """The coarsest grid that resolves the model's dynamics, or just the knots where steps are exact."""
+    spans = np.diff(knots)
+    if scheme.exact or not len(spans):
+        return Grid(knots, np.ones(len(spans), np.int64))
+    horizon = knots[-1] - knots[0]
+    wanted = np.clip(np.nan_to_num(scheme.pace(knots) * horizon), least_steps / steps_a_pace, _MOST_PACED_STEPS)
+    return Grid(knots, np.maximum(np.ceil(spans / horizon * wanted * steps_a_pace - 1e-9), 1).astype(np.int64))
+
+
+def counted_grid(knots: Array, steps: int) -> Grid:
+    """A grid of exactly `steps` steps, as even as the knots allow; or one step between knots if that is more."""
+    spans = np.diff(knots)
+    spare = steps - len(spans)
+    if spare <= 0 or not len(spans):
+        return Grid(knots, np.ones(len(spans), np.int64))
+    wanted = np.cumsum(np.maximum(spans / spans.sum() * steps - 1, 0))
+    return Grid(knots, 1 + np.diff(np.rint(wanted / wanted[-1] * spare), prepend=0).astype(np.int64))
