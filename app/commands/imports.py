@@ -63,11 +63,10 @@ def history(
 def _import(what: str, content: bytes, options: dict[str, Any], url: str | None) -> None:
     given = {name: value for name, value in options.items() if value is not None}
     with reporting_errors():
-        if url is None:
-            print_result(_read_here(what, content, given))
-        else:
-            with connect(url) as http:
-                print_result(checked(http.post(f"/import/{what}", content=content, params=given)).json())
+        try:
+            print_result(_read_here(what, content, given) if url is None else _ask(url, what, content, given))
+        except Refusal as refusal:
+            raise Refusal(_flag(refusal.field), refusal.message) from refusal
 
 
 def _read_here(what: str, content: bytes, given: dict[str, Any]) -> dict[str, Any]:
@@ -77,12 +76,22 @@ def _read_here(what: str, content: bytes, given: dict[str, Any]) -> dict[str, An
 
     try:
         query = CurveQuery(**given) if what == "curve" else HistoryQuery(**given)
-        return query.read(content, load_settings().limits)
     except ValidationError as error:
         first = error.errors()[0]
-        raise Refusal(_flag(str(first["loc"][0])), first["msg"]) from error
-    except Refusal as refusal:
-        raise Refusal(_flag(refusal.field), refusal.message) from refusal
+        raise Refusal(str(first["loc"][0]), first["msg"]) from error
+    return query.read(content, load_settings().limits)
+
+
+def _ask(url: str, what: str, content: bytes, given: dict[str, Any]) -> dict[str, Any]:
+    from app.schemas.problems import ProblemError
+
+    try:
+        with connect(url) as http:
+            return checked(http.post(f"/import/{what}", content=content, params=given)).json()
+    except ProblemError as problem:
+        if problem.errors:
+            raise Refusal(*problem.errors[0]) from problem
+        raise
 
 
 def _flag(field: str) -> str:
