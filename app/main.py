@@ -18,7 +18,7 @@ from app.api.access import with_cors
 from app.api.computing import RawRoute
 from app.api.gateway import Gateway
 from app.api.replies import problem_reply
-from app.api.routes import batch, health, imports, jobs, models, price, term_structure
+from app.api.routes import batch, explorer, health, imports, jobs, models, price, term_structure
 from app.api.service import Service
 from app.api.spec import complete_spec
 from app.schemas.problems import ProblemError, invalid_request, plain_problem
@@ -32,6 +32,7 @@ ROUTERS = [
     jobs.router,
     models.router,
     health.router,
+    explorer.router,
 ]
 
 

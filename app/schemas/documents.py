@@ -12,13 +12,15 @@ from app.schemas.problems import ProblemError, invalid_request
 # A parsed value takes up to a hundred times its two or three bytes of text, so values are counted before parsing.
 _MOST_CONTAINERS = 500_000
 _BATCH_VALUES = 3_000_000
-_NO_NEED_TO_COUNT = 2 * _MOST_CONTAINERS
+_MODEST_VALUES = 250_000
+_MODEST_BYTES = 4_000_000
 
 
 def parse_document(body: bytes, limits: Limits) -> Any:
     """Read JSON in UTF-8, UTF-16 or UTF-32. NaN and infinity pass, so that validation can name their field."""
-    if len(body) > _NO_NEED_TO_COUNT:
+    if not is_modest(body):
         _refuse_too_many_values(body, limits)
+        return _parse_with_care(body)
     try:
         document = orjson.loads(body)
         # Each repeated key would be dropped in silence, and its colon with it.
@@ -30,6 +32,13 @@ def parse_document(body: bytes, limits: Limits) -> Any:
     except orjson.JSONEncodeError:
         raise _too_deep() from None
     return _parse_with_care(body)
+
+
+def is_modest(body: bytes) -> bool:
+    """Whether to trust orjson with it. It reserves hundreds of bytes a value, and crashes if it cannot have them."""
+    if len(body) <= 2 * _MODEST_VALUES:
+        return True
+    return len(body) <= _MODEST_BYTES and body.count(b",") + body.count(b"[") + body.count(b"{") <= _MODEST_VALUES
 
 
 def most_values(limits: Limits) -> int:

@@ -58,9 +58,10 @@ def test_what_is_not_json_says_why(client, route, body, mentions):
         ("vasicek", "\\ud800", "model.type", "'vasicek'"),
         ('"type": "vasicek",', "", "model.type", "'vasicek'"),
         (', "maturity": 5', "", "instrument.maturity", "required"),
+        ('"vasicek"', "[" * 900 + "NaN" + "]" * 900, "model.type", "'vasicek'"),
         (TEXT, "[]", "", "an object"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_an_error_names_the_field_as_it_was_written(client, old, new, field, mentions):
     errors = problem(client.post("/price", content=TEXT.replace(old, new).encode()), 422)["errors"]

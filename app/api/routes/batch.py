@@ -17,7 +17,7 @@ from app.api.service import caller_of, service_of
 from app.limits import Limits
 from app.pricing.errors import Refusal
 from app.schemas.base import Input
-from app.schemas.documents import parse_document, refuse_oversized
+from app.schemas.documents import is_modest, parse_document, refuse_oversized
 from app.schemas.validation import validate
 from app.store.jobs import JobRecord, Order
 from app.tasks.base import Task
@@ -43,13 +43,14 @@ async def price_batch(request: Request) -> Response:
         documents = _unpack(body, service.limits)
     else:
         documents = await service.in_thread(_unpack, body, service.limits)
+    may_inline = service.warm and is_modest(body)
     items = [b""] * len(documents)
     orders: dict[int, Order] = {}
     slice_ends = time.perf_counter() + _SLICE_SECONDS
     patience_ends = slice_ends + service.settings.max_batch_seconds
     for index, document in enumerate(documents):
         try:
-            if service.warm and _is_small(document):
+            if may_inline and _is_small(document):
                 task = task_from_document(PriceTask, document, service.limits)
             else:
                 task = await service.in_thread(_large_task, document, service.limits)
