@@ -1,0 +1,104 @@
+// Charts in the page's own colours, drawn by Plotly. Plotly reads markup in labels, so no user's text goes into one.
+
+import { h } from "./dom.js";
+
+const CONFIG = { displayModeBar: false, showTips: false, scrollZoom: false };
+const COLOURS = ["text", "muted", "grid", "border", "surface", "first", "second", "third", "fourth", "band", "faint"];
+
+function palette() {
+  const probe = document.body.appendChild(h("span"));
+  const entries = COLOURS.map((name) => {
+    probe.style.color = `var(--${name})`;
+    return [name, getComputedStyle(probe).color];
+  });
+  probe.remove();
+  return Object.fromEntries(entries);
+}
+
+export function axis(colours, { label, ...options }) {
+  return {
+    title: { text: label, standoff: 10, font: { size: 12 } },
+    gridcolor: colours.grid,
+    linecolor: colours.border,
+    zerolinecolor: colours.border,
+    exponentformat: "e",
+    automargin: true,
+    // Dragging over a chart must scroll the page on a phone.
+    fixedrange: matchMedia("(pointer: coarse)").matches,
+    ...options,
+  };
+}
+
+export const percentAxis = (label) => ({ label: `${label} (%)`, ticksuffix: "%", hoverformat: ".3f" });
+
+export const yearsAxis = (label) => ({ label: `${label} (years)`, hoverformat: ".4~g", showline: true, zeroline: false });
+
+export function line(name, x, y, color, { dash, width = 2.25, ...options } = {}) {
+  return { type: "scatter", mode: "lines", name, x, y, line: { color, dash, width }, ...options };
+}
+
+export function dots(name, x, y, color, options = {}) {
+  return { type: "scatter", mode: "markers", name, x, y, marker: { color, size: 7 }, ...options };
+}
+
+export function band(name, x, low, high, fillcolor) {
+  const outline = { x: [...x, ...x.toReversed()], y: [...high, ...low.toReversed()] };
+  return { type: "scatter", mode: "none", fill: "toself", hoverinfo: "skip", name, fillcolor, ...outline };
+}
+
+const drawn = new Set();
+
+addEventListener("themechange", () => drawn.forEach((chart) => chart.paint()));
+
+/** Free every chart, with its WebGL context, before the results are replaced. */
+export function discardCharts() {
+  drawn.forEach((chart) => chart.discard());
+}
+
+export class Chart {
+  constructor(heading, size = "") {
+    this.plot = h("div", { class: `plot ${size}`, role: "img", "aria-label": `Chart: ${heading}` });
+    this.caption = h("p", { class: "caption" });
+    this.element = h("section", { class: "card chart" }, h("h2", {}, heading), this.plot, this.caption);
+    this.observer = new ResizeObserver(() => {
+      if (this.plot.clientWidth !== this.width) this.paint();
+    });
+  }
+
+  /** `describe` takes the palette and gives `{traces, x, y, ...layout}`. It is asked again when the theme changes. */
+  draw(describe, caption = "") {
+    this.describe = describe;
+    this.caption.textContent = caption;
+    drawn.add(this);
+    this.observer.observe(this.plot);
+    this.paint();
+  }
+
+  paint() {
+    this.width = this.plot.clientWidth;
+    if (!this.width) return;
+    const colours = palette();
+    const { traces, x, y, ...overrides } = this.describe(colours);
+    const family = getComputedStyle(document.body).fontFamily;
+    const layout = {
+      width: this.width,
+      height: this.plot.clientHeight,
+      margin: { l: 8, r: 12, t: 8, b: 8 },
+      font: { family, size: 12, color: colours.muted },
+      paper_bgcolor: "rgba(0,0,0,0)",
+      plot_bgcolor: "rgba(0,0,0,0)",
+      hovermode: "x unified",
+      hoverlabel: { bgcolor: colours.surface, bordercolor: colours.border, font: { family, color: colours.text } },
+      legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", font: { color: colours.text } },
+      ...(x && { xaxis: axis(colours, x), yaxis: axis(colours, y) }),
+      ...overrides,
+    };
+    Plotly.react(this.plot, traces, layout, CONFIG);
+  }
+
+  discard() {
+    this.observer.disconnect();
+    Plotly.purge(this.plot);
+    drawn.delete(this);
+  }
+}

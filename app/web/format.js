@@ -1,0 +1,65 @@
+// Numbers and names as people read them.
+
+const NAMES = {
+  pde: "PDE",
+  monte_carlo: "Monte Carlo",
+  falco_nave: "Falcó–Nave",
+  zero_coupon_bond: "Zero-coupon bond",
+  long_term_mean: "Long-term mean",
+  stdev: "Deviation",
+  oas: "Option-adjusted spread",
+  dv01: "DV01",
+  implied_black_volatility: "Implied Black volatility",
+  black_volatility: "Black volatility",
+  risk_neutral: "Risk-neutral",
+  real_world: "Real-world",
+};
+const CAPITALS = /\b(us|icma|isda|sofr|nyse|target|30e)\b/g;
+
+export function title(name) {
+  if (Object.hasOwn(NAMES, name)) return NAMES[name];
+  const words = name.replaceAll(/[_.]/g, " ").replace(CAPITALS, (word) => word.toUpperCase());
+  return words.charAt(0).toUpperCase() + words.slice(1);
+}
+
+const minus = (text) => text.replaceAll("-", "−");
+
+/** Without the noise that scaling by 100 leaves in the last digits. */
+export const tidy = (value) => Number(value.toPrecision(15));
+
+export const range = (count, at) => Array.from({ length: count }, (_, index) => tidy(at(index)));
+
+export const inPercent = (values) => values.map((value) => (value == null ? null : value * 100));
+
+export const fixed = (value, places) => minus(value.toFixed(places).replace(/^-(?=[0.]*$)/, ""));
+
+export const percent = (value, places = 3) => `${fixed(value * 100, places)}%`;
+
+export const basisPoints = (value, places = 1) => `${fixed(value * 1e4, places)} bp`;
+
+export const scientific = (value, places = 1) => (value === 0 ? "0" : minus(value.toExponential(places)));
+
+export function significant(value, digits = 6) {
+  const size = Math.abs(value);
+  if (size !== 0 && (size < 1e-4 || size >= 1e15)) return scientific(value, Math.min(digits - 1, 3));
+  return minus(value.toLocaleString("en-US", { maximumSignificantDigits: digits }));
+}
+
+/** An error bound to two digits, rounded up so that it stays a bound. */
+export function bound(error) {
+  if (error === 0) return "0";
+  const unit = 10 ** (Math.floor(Math.log10(error)) - 1);
+  return scientific(Math.ceil(tidy(error / unit)) * unit);
+}
+
+/** A price, down to the second digit of its error and to twelve digits at most. */
+export function priced(price, error) {
+  if (Math.abs(price) >= 1e15) return scientific(price, 8);
+  const whole = Math.max(0, Math.floor(Math.log10(Math.abs(price) || 1)) + 1);
+  const places = Math.max(2, Math.min(12 - whole, 1 - Math.floor(Math.log10(error))));
+  return minus(price.toLocaleString("en-US", { minimumFractionDigits: places, maximumFractionDigits: places }));
+}
+
+export const duration = (ms) => (ms < 1000 ? `${Math.max(1, Math.round(ms))} ms` : `${(ms / 1000).toFixed(1)} s`);
+
+export const years = (time) => (typeof time === "number" ? `${significant(time, 4)}y` : String(time));

@@ -1,0 +1,91 @@
+// Everything that the user has set, which is also what a shared link holds. The API key and files are not here.
+
+import { FIGURES } from "./figures/index.js";
+import { exampleOf } from "./forms/model.js";
+import { conform, modelOf, models, pick, requestSchema } from "./schema.js";
+
+const PRICE = requestSchema("/price");
+
+export const HORIZONS = [1, 5, 10, 30, 50, 100];
+export const PRICE_OPTIONS = pick(PRICE, ["greeks", "tolerance", "valuation_time", "monte_carlo"]);
+export const SCENARIO_OPTIONS = pick(requestSchema("/simulate"), ["horizon", "steps", "paths", "measure", "tenors", "seed"]);
+export const CALIBRATION = requestSchema("/calibrate");
+
+const object = (properties) => ({ type: "object", properties });
+const NUMBER = { type: "number" };
+
+const SHAPE = object({
+  model: PRICE.properties.model,
+  overlay: PRICE.properties.model,
+  horizon: { enum: HORIZONS },
+  fit: { type: "boolean" },
+  market: object({
+    name: { type: "string" },
+    loaded: { type: "boolean" },
+    ...pick(PRICE, ["curve", "valuation_date"]).properties,
+  }),
+  instrument: PRICE.properties.instrument,
+  options: PRICE_OPTIONS,
+  scenario: SCENARIO_OPTIONS,
+  calibration: object({
+    target: { enum: ["curve", "quotes", "history"] },
+    ...pick(CALIBRATION, ["model_type", "fixed", "objective", "stepped_volatility"]).properties,
+    with_curve: { type: "boolean" },
+    product: { enum: ["swaption", "cap"] },
+    quoted_as: { enum: ["normal_volatility", "black_volatility"] },
+    quotes: { type: "array", items: object({ start: NUMBER, length: NUMBER, volatility: NUMBER }) },
+  }),
+  figure: object({ id: { enum: FIGURES.map(({ id }) => id) }, model: PRICE.properties.model }),
+});
+
+export const callableBond = (couponRate = 0.05) => ({
+  type: "bond",
+  notional: 100,
+  maturity: 10,
+  coupon_rate: couponRate,
+  calls: [3, 5, 7].map((time) => ({ time, price: 100 })),
+});
+
+const EXAMPLE_VOLATILITIES = [0.0101, 0.0098, 0.0096, 0.0093, 0.0091];
+
+function defaults() {
+  const { curve } = structuredClone(models.find((model) => model.needs_curve).example);
+  const quotes = [1, 2, 3, 5, 7].map((start, at) => ({ start, length: 10 - start, volatility: EXAMPLE_VOLATILITIES[at] }));
+  return {
+    model: exampleOf("vasicek"),
+    overlay: undefined,
+    horizon: 30,
+    fit: false,
+    market: { name: "Example curve", curve },
+    instrument: { type: "bond", notional: 100, maturity: 10, coupon_rate: 0.05 },
+    options: {},
+    scenario: { horizon: 10, steps: 120, paths: 2000 },
+    calibration: {
+      target: "curve",
+      model_type: "vasicek",
+      fixed: {},
+      product: "swaption",
+      quoted_as: "normal_volatility",
+      quotes,
+    },
+    figure: { id: FIGURES[0].id, model: structuredClone(FIGURES[0].model) },
+  };
+}
+
+export const state = defaults();
+
+export function restore(saved) {
+  const usual = defaults();
+  const kept = conform(SHAPE, saved) ?? {};
+  if (!kept.market?.curve) delete kept.market;
+  if (kept.figure?.model?.type !== FIGURES.find(({ id }) => id === kept.figure?.id)?.model.type) delete kept.figure;
+  for (const name of ["market", "calibration", "scenario", "figure"]) kept[name] = { ...usual[name], ...kept[name] };
+  Object.assign(state, usual, kept);
+}
+
+/** The part of a request that says which model, and on which curve. */
+export function marketFor(model) {
+  const { curve, valuation_date } = state.market;
+  const fitted = state.fit || modelOf(model.type).needs_curve;
+  return structuredClone({ model, curve: fitted ? curve : undefined, valuation_date });
+}

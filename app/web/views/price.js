@@ -1,0 +1,184 @@
+// One instrument priced by every method that applies, side by side.
+
+import { priceAll, Problem } from "../api.js";
+import { Chart } from "../charts.js";
+import { fill, h } from "../dom.js";
+import { basisPoints, bound, duration, percent, priced, scientific, significant, title, years } from "../format.js";
+import { objectFields } from "../forms/fields.js";
+import { instrumentEditor } from "../forms/instrument.js";
+import { marketPanel } from "../forms/market.js";
+import { modelEditor } from "../forms/model.js";
+import { modelOf, requestSchema } from "../schema.js";
+import { marketFor, PRICE_OPTIONS, state } from "../state.js";
+import { card, figures, panel, table } from "../widgets.js";
+
+const METHODS = requestSchema("/price").properties.method.enum.filter((method) => method !== "auto");
+const EXTRAS = {
+  clean_price: (value, result) => priced(value, Math.max(result.error_estimate, Math.abs(value) * 1e-7)),
+  accrued: (value) => significant(value),
+  zero_rate: (value) => percent(value, 4),
+  yield_to_maturity: (value) => percent(value, 4),
+  par_rate: (value) => percent(value, 4),
+  oas: (value) => basisPoints(value, 2),
+  implied_normal_volatility: (value) => basisPoints(value, 2),
+  implied_black_volatility: (value) => percent(value, 2),
+};
+const SENSITIVITIES = ["dv01", "effective_duration", "effective_convexity"];
+
+const isApproximation = (result) => result.warnings.some(({ code }) => code === "approximation");
+const doesNotApply = (outcome) => outcome instanceof Problem && outcome.errors.some(({ field }) => field === "method");
+
+function inputs(bench) {
+  const labels = { greeks: "Sensitivities", monte_carlo: "Set up Monte Carlo" };
+  const hints = (name) => ({ label: labels[name] ?? title(name), unit: name === "valuation_time" ? "y" : undefined });
+  return [
+    panel("Instrument", instrumentEditor(bench)),
+    panel("Model", modelEditor(state, "model", bench)),
+    marketPanel(bench),
+    panel("Options", objectFields(PRICE_OPTIONS, state.options, "", { changed: bench.changed, hints })),
+  ];
+}
+
+function methodTable(rows, best) {
+  const cells = ({ method, result, problem, milliseconds }) => {
+    if (problem) return [title(method), h("span", { class: "refusal" }, problem.message), "", "", ""];
+    if (!result) return [title(method), h("span", { class: "muted" }, "no result yet"), "", "", ""];
+    return [
+      [title(method), isApproximation(result) && h("span", { class: "tag" }, "approximation")],
+      priced(result.price, result.error_estimate),
+      `± ${bound(result.error_estimate)}`,
+      result === best.result ? "—" : scientific(result.price - best.result.price),
+      duration(milliseconds) + (result.cached ? ", cached" : ""),
+    ];
+  };
+  return table("Methods", ["Method", "Price", "Error bound", "Difference", "Round trip"], rows.map(cells));
+}
+
+function drawErrorBars(chart, done, best) {
+  chart.draw(
+    (colours) => ({
+      traces: [
+        {
+          type: "scatter",
+          mode: "markers",
+          x: done.map(({ result }) => result.price - best.result.price),
+          y: done.map(({ method }) => title(method)),
+          error_x: { array: done.map(({ result }) => result.error_estimate), color: colours.first, width: 7 },
+          marker: { color: colours.first, size: 9 },
+          hovertemplate: "%{y}: %{x:.2e}<extra></extra>",
+        },
+      ],
+      x: { label: `Price less that by ${title(best.method)}`, zerolinecolor: colours.muted, tickformat: ".2~e", nticks: 7 },
+      y: { type: "category", range: [done.length - 0.5, -0.5], tickfont: { color: colours.text }, ticklabelstandoff: 8 },
+      hovermode: "closest",
+    }),
+    "Each bar covers all of its method's numerical error, so all of them should share a point.",
+  );
+}
+
+function summary({ method, result }, body) {
+  const extras = Object.entries(EXTRAS).map(([name, show]) => result[name] != null && [title(name), show(result[name], result)]);
+  const under = `${modelOf(body.model.type).name}${body.curve ? ", fitted to the market curve" : ""}`;
+  return [
+    h("p", { class: "headline" }, h("output", {}, priced(result.price, result.error_estimate)), h("span", {}, `± ${bound(result.error_estimate)}`)),
+    h("p", { class: "caption" }, `${title(body.instrument.type)} under ${under}. Method: ${title(method)}.`),
+    figures([...extras, result.risk_convention && ["Risk convention", title(result.risk_convention)]]),
+  ];
+}
+
+function sensitivities(greeks, curve) {
+  const parameters = Object.entries(greeks.parameters).map(([name, slope]) => [title(name), significant(slope)]);
+  const keyRates = greeks.key_rate_dv01?.map((dv01, index) => [years(curve.times[index]), significant(dv01, 4)]);
+  return card(
+    "Sensitivities",
+    figures(SENSITIVITIES.map((name) => greeks[name] != null && [title(name), significant(greeks[name])])),
+    h(
+      "div",
+      { class: "columns" },
+      table("Parameters", ["Parameter", "∂ price / ∂ parameter"], parameters),
+      keyRates && table("Key rates", ["Key rate", "DV01"], keyRates),
+    ),
+  );
+}
+
+function csvRows(done) {
+  const extras = Object.keys(EXTRAS).filter((name) => done.some(({ result }) => result[name] != null));
+  const risks = SENSITIVITIES.filter((name) => done.some(({ result }) => result.greeks?.[name] != null));
+  const row = ({ method, result, milliseconds }) => [
+    ...[method, result.price, result.error_estimate, Math.round(milliseconds) / 1000],
+    ...extras.map((name) => result[name]),
+    ...risks.map((name) => result.greeks?.[name]),
+    result.warnings.map(({ message }) => message).join(" "),
+  ];
+  return [["method", "price", "error_estimate", "seconds", ...extras, ...risks, "warnings"], ...done.map(row)];
+}
+
+function create(bench) {
+  const [headline, methods, risks] = [h("div"), h("div"), h("div", { class: "holder" })];
+  const bars = new Chart("Error bars", "short");
+
+  async function run({ signal, onProgress, collect, reveal }) {
+    const { monte_carlo, greeks, ...options } = structuredClone(state.options);
+    const body = { ...marketFor(state.model), instrument: structuredClone(state.instrument), ...options };
+    const rows = [];
+    const finished = () => rows.filter(({ result }) => result);
+    const show = () => {
+      const done = finished();
+      if (!done.length || signal.aborted) return;
+      const best = done.reduce((a, b) => (b.result.error_estimate < a.result.error_estimate ? b : a));
+      fill(headline, summary(best, body));
+      fill(methods, methodTable(rows, best));
+      fill(risks);
+      bars.element.hidden = done.length < 2;
+      drawErrorBars(bars, done, best);
+      reveal();
+    };
+
+    // One at a time, so that no method's time includes another's; but none waits for a long job.
+    const jobs = [];
+    for (const method of METHODS) {
+      const row = { method, progress: 0 };
+      const request = { ...body, method, ...(method === "monte_carlo" && { monte_carlo }) };
+      const { promise: moveOn, resolve: release } = Promise.withResolvers();
+      const report = (progress) => {
+        row.progress = progress;
+        if (!rows.includes(row)) rows.push(row);
+        onProgress(Math.min(...rows.map((other) => other.progress)));
+        show();
+        release();
+      };
+      const began = performance.now();
+      const job = priceAll([request], signal, report).then(([outcome]) => {
+        if (doesNotApply(outcome) && !rows.includes(row)) return;
+        if (!rows.includes(row)) rows.push(row);
+        const ending = outcome instanceof Problem ? { problem: outcome } : { result: outcome };
+        Object.assign(row, ending, { progress: 1, milliseconds: performance.now() - began });
+        show();
+      });
+      jobs.push(job);
+      await Promise.race([job, moveOn]);
+      // The failure is reported when all are awaited.
+      job.catch(() => {});
+    }
+    await Promise.all(jobs);
+
+    const done = finished();
+    if (!done.length) throw rows[0].problem;
+    const ownFault = rows.find(({ problem }) => problem?.errors[0]?.field.startsWith("monte_carlo"));
+    if (ownFault) throw ownFault.problem;
+    done.forEach(({ result }) => collect(result));
+    if (greeks) {
+      const [outcome] = await priceAll([{ ...body, greeks }], signal, onProgress);
+      if (outcome instanceof Problem) throw outcome;
+      collect(outcome);
+      fill(risks, sensitivities(outcome.greeks, body.curve));
+      (done.find(({ method }) => method === outcome.method) ?? done[0]).result.greeks = outcome.greeks;
+    }
+    return { route: "/price", body: { ...body, greeks }, rows: csvRows(done) };
+  }
+
+  const outputs = [card("Price", headline), card("Every method that applies", methods), bars.element, risks];
+  return { inputs: () => inputs(bench), outputs, run };
+}
+
+export const price = { id: "price", name: "Price", heading: "Price an instrument", pause: 200, create };

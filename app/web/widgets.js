@@ -1,0 +1,40 @@
+// The pieces that views are laid out with.
+
+import { button, h, prose } from "./dom.js";
+
+export const panel = (heading, ...children) => h("section", { class: "panel" }, h("h2", {}, heading), children);
+
+export const card = (heading, ...children) => h("section", { class: "card" }, h("h2", {}, heading), children);
+
+export const columns = (...children) => h("div", { class: "columns" }, children);
+
+export const notice = (kind, message, ...extra) => h("p", { class: `notice ${kind}` }, h("span", {}, prose(message)), extra);
+
+/** Labelled figures from `[label, value]` pairs. A pair that is false is left out. */
+export function figures(pairs) {
+  const items = pairs.filter(Boolean).map(([label, value]) => h("div", {}, h("dt", {}, label), h("dd", {}, value)));
+  return h("dl", { class: "figures" }, items);
+}
+
+/** A table that scrolls sideways by itself. The first cell of a row is its heading. */
+export function table(label, headings, rows) {
+  const row = ([first, ...rest]) => h("tr", {}, h("th", { scope: "row" }, first), rest.map((cell) => h("td", {}, cell)));
+  const head = h("thead", {}, h("tr", {}, headings.map((heading) => h("th", { scope: "col" }, heading))));
+  const scroller = { class: "scroller", tabindex: 0, role: "region", "aria-label": label };
+  return h("div", scroller, h("table", {}, head, h("tbody", {}, rows.map(row))));
+}
+
+export function progressBar(onCancel) {
+  const bar = h("progress", { max: 1, "aria-label": "Progress of the job" });
+  const share = h("span", { class: "muted" });
+  const element = h("div", { class: "progress", hidden: true }, bar, share, button("Cancel", onCancel));
+  return {
+    element,
+    show(progress) {
+      element.hidden = false;
+      bar.value = progress;
+      share.textContent = `${Math.floor(progress * 100)}%`;
+    },
+    hide: () => (element.hidden = true),
+  };
+}
