@@ -9,6 +9,7 @@ from app.commands import imports
 from app.commands.price import price
 from app.commands.process import prepare_process
 from app.commands.serve import serve
+from app.commands.simulate import simulate
 from app.commands.term_structure import term_structure
 from app.commands.worker import worker
 
@@ -19,6 +20,7 @@ cli.command()(serve)
 cli.command()(worker)
 cli.command()(price)
 cli.command()(term_structure)
+cli.command()(simulate)
 cli.add_typer(imports.commands, name="import")
 
 

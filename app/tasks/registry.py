@@ -7,20 +7,24 @@ from pydantic import Field
 from app.limits import Limits
 from app.pricing.types import unwatched
 from app.schemas.price import PriceResult
+from app.schemas.simulation import SimulationResult
 from app.schemas.term_structure import TermStructureResult
 from app.tasks.base import Task, run_to_end
 from app.tasks.catalogue import EXAMPLES, catalogue
 from app.tasks.price import PriceTask
+from app.tasks.simulation import SimulationTask
+from app.tasks.simulation_warm_up import warm_up_simulation
 from app.tasks.term_structure import TermStructureTask
 
-TASKS: dict[str, type[Task[Any]]] = {task.kind: task for task in (PriceTask, TermStructureTask)}
+TASKS: dict[str, type[Task[Any]]] = {task.kind: task for task in (PriceTask, TermStructureTask, SimulationTask)}
 
-AnyResult = Annotated[PriceResult | TermStructureResult, Field(discriminator="kind")]
+AnyResult = Annotated[PriceResult | TermStructureResult | SimulationResult, Field(discriminator="kind")]
 
 
 def warm_up() -> None:
     """Compile or load every kernel, by running small requests that between them reach all."""
     catalogue()
+    warm_up_simulation()
     jumps = {"intensity": 1, "size": {"type": "exponential", "mean": 0.005}}
     bodies = [*EXAMPLES.values(), EXAMPLES["cir"] | {"model": EXAMPLES["cir"]["model"] | {"jumps": jumps}}]
     for body in bodies:

@@ -179,7 +179,8 @@ def _check_size(paths: int | None, steps: int, limits: Limits) -> None:
     if paths is not None and paths * max(steps, 1) > most:
         raise Refusal(
             "monte_carlo.paths",
-            f"{paths:,} paths of {steps:,} steps are over the limit of {most:.3g} path-steps. Ask for fewer paths or steps.",
+            f"{paths:,} paths of {steps:,} steps are over the limit of {most:.3g} path-steps. "
+            "Ask for fewer paths or steps.",
         )
     if steps > MOST_STEPS:
         raise Refusal("monte_carlo.steps", f"Ask for at most {MOST_STEPS:,} steps, or leave them to `tolerance`.")

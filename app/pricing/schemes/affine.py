@@ -12,8 +12,9 @@ import numpy as np
 
 from app.pricing.schedule import is_stepped, sampled
 from app.pricing.schemes.base import Indices, Noise, Scheme, Steps, Walk, empty_walk, middles
-from app.pricing.schemes.jumps import ACCRUED, AFTER, BEFORE, kicks
+from app.pricing.schemes.jumps import ACCRUED, AFTER, BEFORE
 from app.pricing.schemes.lanes import exp, exprel, inlined, lane_kernel, log, normal_tail
+from app.pricing.schemes.poisson_gamma import PoissonGammaScheme
 from app.pricing.types import Array
 
 if TYPE_CHECKING:
@@ -38,9 +39,8 @@ class _AffineScheme(Scheme):
         level, reversion, volatility = (sampled(c, middle) for c in (model.level, model.reversion, model.volatility))
         return _tabulate(times, level, reversion, volatility, self.square_root)
 
-    def _kicks(self, steps: Steps, noise: Noise) -> Array:
-        reversions = steps.table[:, _REVERSION].copy()
-        return kicks(self.model.jumps, steps.times, reversions, noise, nearest=self.square_root)
+    def reversions(self, steps: Steps) -> Array:
+        return steps.table[:, _REVERSION].copy()
 
 
 class GaussianScheme(_AffineScheme):
@@ -48,6 +48,7 @@ class GaussianScheme(_AffineScheme):
 
     square_root = False
     needs_residuals = True
+    jumps_can_wait = True
     seconds_per_step = 0.4e-9
 
     def __init__(self, model: "AffineModel") -> None:
@@ -55,9 +56,9 @@ class GaussianScheme(_AffineScheme):
         self.exact = is_stepped(model.level) and is_stepped(model.reversion) and is_stepped(model.volatility)
 
     def walk(self, steps: Steps, noise: Noise) -> Walk:
-        walk, landed = empty_walk(steps, noise), self._kicks(steps, noise)
+        walk = empty_walk(steps, noise)
         _walk_gaussian(
-            float(self.model.initial), steps.table, steps.stops, noise.shocks, noise.residuals, landed, *walk
+            float(self.model.initial), steps.table, steps.stops, noise.shocks, noise.residuals, noise.kicks, *walk
         )
         return walk
 
@@ -71,9 +72,12 @@ class SquareRootScheme(_AffineScheme):
     def pace(self, times: Array) -> float:
         return super().pace(times) + float(np.max(sampled(self.model.volatility, times)))
 
+    def for_free_steps(self, knots: Array) -> Scheme:
+        return PoissonGammaScheme(self.model) if PoissonGammaScheme.suits(self.model, knots) else self
+
     def walk(self, steps: Steps, noise: Noise) -> Walk:
-        walk, landed = empty_walk(steps, noise), self._kicks(steps, noise)
-        _walk_square_root(float(self.model.initial), steps.table, steps.stops, noise.shocks, landed, *walk)
+        walk = empty_walk(steps, noise)
+        _walk_square_root(float(self.model.initial), steps.table, steps.stops, noise.shocks, noise.kicks, *walk)
         return walk
 
 
@@ -96,7 +100,7 @@ def _tabulate(times: Array, level: Array, reversion: Array, volatility: Array, s
             row[_VARIANCE] = variance * level[k] * loading**2 / 2
             row[_VARIANCE_SLOPE] = variance * decay * loading
             # The integral's own variance, in proportion to its mean, raises the expected discount.
-            row[_RESIDUAL] = 1 - 1 / (1 + variance * slack / (2 * h))
+            row[_RESIDUAL] = 1 - 1 / (1 + variance * h * h * bend / 8)
         else:
             row[_VARIANCE] = variance * loading * (1 + decay) / 2
             row[_RESIDUAL] = variance * slack
@@ -110,7 +114,7 @@ def _walk_gaussian(
     stops: Indices,
     shocks: Array,
     residuals: Array,
-    landed: Array,
+    kicks: Array,
     states: Array,
     integrals: Array,
 ) -> None:
@@ -126,10 +130,10 @@ def _walk_gaussian(
                 moved = decay * x[p] + gain + deviation * shocks[k, p]
                 integral[p] += weight * (x[p] + moved) + offset
                 x[p] = moved
-            if len(landed):
+            if len(kicks):
                 for p in range(paths):
-                    x[p] += landed[k, AFTER, p]
-                    integral[p] += landed[k, ACCRUED, p]
+                    x[p] += kicks[k, AFTER, p]
+                    integral[p] += kicks[k, ACCRUED, p]
         for p in range(paths):
             integral[p] += math.sqrt(residual) * residuals[j, p]
             states[j, p], integrals[j, p] = x[p], integral[p]
@@ -166,7 +170,7 @@ def draw_above_zero(means: Array, variances: Array, shocks: Array, drawn: Array)
 
 @lane_kernel
 def _walk_square_root(
-    initial: float, table: Array, stops: Indices, shocks: Array, landed: Array, states: Array, integrals: Array
+    initial: float, table: Array, stops: Indices, shocks: Array, kicks: Array, states: Array, integrals: Array
 ) -> None:
     paths = shocks.shape[1]
     x, integral = np.full(paths, initial), np.zeros(paths)
@@ -176,9 +180,9 @@ def _walk_square_root(
             decay, gain, weight, offset = table[k, _DECAY], table[k, _GAIN], table[k, _WEIGHT], table[k, _OFFSET]
             from_zero, slope, convexity = table[k, _VARIANCE], table[k, _VARIANCE_SLOPE], table[k, _RESIDUAL]
             inverse_gain = 1 / gain if gain > 1e-300 else 0.0
-            if len(landed):
+            if len(kicks):
                 for p in range(paths):
-                    x[p] += landed[k, BEFORE, p]
+                    x[p] += kicks[k, BEFORE, p]
             for p in range(paths):
                 means[p] = min(decay * x[p] + gain, _HIGHEST_RATE)
                 # A rate below zero drifts without noise, and diffuses only for what is left after it reaches zero.
@@ -189,9 +193,9 @@ def _walk_square_root(
                 area = weight * (x[p] + moved[p]) + offset
                 integral[p] += area - convexity * max(area, 0.0)
                 x[p] = moved[p]
-            if len(landed):
+            if len(kicks):
                 for p in range(paths):
-                    x[p] += landed[k, AFTER, p]
-                    integral[p] += landed[k, ACCRUED, p]
+                    x[p] += kicks[k, AFTER, p]
+                    integral[p] += kicks[k, ACCRUED, p]
         for p in range(paths):
             states[j, p], integrals[j, p] = x[p], integral[p]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from app.pricing.schemes.jumps import NO_KICKS, land, merge_kicks
 from app.pricing.schemes.lanes import lane_kernel
 from app.pricing.types import Array
 
@@ -23,12 +24,14 @@ class Noise(NamedTuple):
     shocks: Array
     # Standard normals, one for each stop, for the part of the integral that the states at the nodes leave open.
     residuals: Array
-    # Unit exponentials, one for each step, for the lowest point of the path within the step.
+    # Unit exponentials, one for each step, for what else a step draws: mostly the lowest point of the path within it.
     dips: Array
     # Unit exponentials: the waits between jumps, times the intensity.
     waits: Array
     # Standard normals or unit exponentials, one for each jump.
     sizes: Array
+    # The jumps of one model on one grid, which `Scheme.with_jumps` adds.
+    kicks: Array = NO_KICKS
 
 
 class Steps(NamedTuple):
@@ -55,6 +58,8 @@ class Scheme(ABC):
     exact = False
     needs_residuals = False
     needs_dips = False
+    # Whether jumps may wait for the next node, as they may where the variance does not depend on the state.
+    jumps_can_wait = False
     # Predicted time of one step of one path.
     seconds_per_step: float
 
@@ -67,18 +72,37 @@ class Scheme(ABC):
 
     @abstractmethod
     def tabulate(self, times: Array, scale_integrals: Array) -> Array:
-        """The table of `Steps`. `scale_integrals` integrate, over each step, the factor that fits the rate to a curve."""
+        """`Steps.table`. `scale_integrals` integrate over each step the factor that fits the rate to a curve."""
 
     @abstractmethod
     def walk(self, steps: Steps, noise: Noise) -> Walk: ...
+
+    def for_free_steps(self, knots: Array) -> "Scheme":
+        """The best scheme when the steps between these times are the simulator's own choice."""
+        return self
+
+    def reversions(self, steps: Steps) -> Array:
+        """The rate at which a jump decays on each step. With zero, the scheme's own steps must see to that."""
+        return np.zeros(len(steps.table))
+
+    def with_jumps(self, steps: Steps, noise: Noise) -> Noise:
+        jumps = self.model.jumps
+        if jumps is None or jumps.intensity == 0 or not len(steps.table):
+            return noise
+        kicks = land(
+            jumps, steps.times, self.reversions(steps), noise.waits, noise.sizes, nearest=not self.jumps_can_wait
+        )
+        return noise._replace(kicks=kicks)
 
     def coarsen(self, coarse: Steps, noise: Noise) -> Noise:
         """The same paths on a grid with every other node, overwriting `noise`."""
         count = len(coarse.table)
         if self.needs_dips:
             _merge_dips(noise.shocks, noise.dips, self.drifts_in_deviations(coarse))
+        if len(noise.kicks):
+            merge_kicks(noise.kicks, coarse.times, self.reversions(coarse), not self.jumps_can_wait)
         _merge_shocks(noise.shocks)
-        return noise._replace(shocks=noise.shocks[:count], dips=noise.dips[:count])
+        return noise._replace(shocks=noise.shocks[:count], dips=noise.dips[:count], kicks=noise.kicks[:count])
 
     def drifts_in_deviations(self, steps: Steps) -> Array:
         """Each step's drift near the floor over its deviation. Any value is valid; a good one couples grids closely."""

@@ -7,7 +7,7 @@ from scipy import special
 
 from app.pricing.schemes.affine import draw_above_zero
 from app.pricing.schemes.base import Noise, Scheme, Steps, Walk, empty_walk, middles
-from app.pricing.schemes.jumps import AFTER, BEFORE, kicks
+from app.pricing.schemes.jumps import AFTER, BEFORE
 from app.pricing.types import Array
 
 if TYPE_CHECKING:
@@ -45,17 +45,16 @@ class GeneralScheme(Scheme):
         return np.column_stack((middles(times), np.diff(times), scale_integrals / 2))
 
     def walk(self, steps: Steps, noise: Noise) -> Walk:
-        model, walk = self.model, empty_walk(steps, noise)
-        landed = kicks(model.jumps, steps.times, np.zeros(len(steps.table)), noise, nearest=True)
+        model, kicks, walk = self.model, noise.kicks, empty_walk(steps, noise)
         x = np.full(noise.shocks.shape[1], float(model.initial))
         integral = np.zeros_like(x)
         done = 0
         for j, stop in enumerate(steps.stops):
             for k in range(done, stop):
-                before = self._kicked(x, landed[k, BEFORE]) if len(landed) else x
+                before = self._kicked(x, kicks[k, BEFORE]) if len(kicks) else x
                 x = self._step(steps.table[k, :1], steps.table[k, 1], before, noise, k)
                 integral += steps.table[k, 2] * (model.rate(before) + model.rate(x))
-                x = self._kicked(x, landed[k, AFTER]) if len(landed) else x
+                x = self._kicked(x, kicks[k, AFTER]) if len(kicks) else x
             walk.states[j], walk.integrals[j], done = x, integral, stop
         return walk
 

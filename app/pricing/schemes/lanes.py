@@ -12,7 +12,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit
-from numpy.polynomial import Chebyshev, Polynomial
+from numpy.polynomial.chebyshev import cheb2poly, chebinterpolate
 from scipy import special
 
 from app.pricing.types import Array
@@ -35,7 +35,7 @@ def inlined(function: Function) -> Function:
 
 def interpolant(function: Callable[[Array], Array], degree: int) -> Array:
     """Coefficients, lowest power first, of the Chebyshev interpolant on [−1, 1]. The degree must be odd."""
-    return Chebyshev.interpolate(function, degree).convert(kind=Polynomial).coef
+    return np.array(cheb2poly(chebinterpolate(function, degree)), dtype=float)
 
 
 @inlined
@@ -64,7 +64,7 @@ def exp(x: float) -> float:
     twos = rounded - _ROUNDER
     rest = x - twos * _LN2_HIGH - twos * _LN2_LOW
     power = np.int64((np.float64(rounded).view(np.int64) + 1023) << 52).view(np.float64)
-    value = (1 + rest * polynomial(_EXPREL, rest)) * power
+    value: float = (1 + rest * polynomial(_EXPREL, rest)) * power
     value = 0.0 if x < -708 else value
     return math.inf if x > 709 else value
 

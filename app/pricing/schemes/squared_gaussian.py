@@ -13,14 +13,14 @@ from app.pricing.types import Array
 if TYPE_CHECKING:
     from app.pricing.models.squared_gaussian import SquaredGaussian
 
-_DRIFT, _DEVIATION, _SQUARES, _PRODUCT, _OFFSET = range(5)
+_DRIFT, _DEVIATION, _SQUARES, _PRODUCT, _OFFSET, _END_CORRECTION = range(6)
 
 
 class SquaredGaussianScheme(Scheme):
     """The state is exact at the nodes: reflection uses the lowest point of each step, drawn from its exact law.
 
     Without reflection a step's discount is its exact expectation given both ends (Cameron and Martin's formula).
-    With it, the integral is by the trapezoid rule.
+    With it, the integral is by the trapezoid rule, with Euler and Maclaurin's correction for the drift.
     """
 
     model: "SquaredGaussian"
@@ -50,14 +50,14 @@ class SquaredGaussianScheme(Scheme):
 
 @lane_kernel
 def _tabulate(times: Array, drift: Array, volatility: Array, reflecting: bool) -> Array:
-    table = np.zeros((len(drift), 5))
+    table = np.zeros((len(drift), 6))
     for k in range(len(drift)):
         h, row = times[k + 1] - times[k], table[k]
         row[_DRIFT], row[_DEVIATION] = drift[k] * h, abs(volatility[k]) * math.sqrt(h)
         y = math.sqrt(2.0) * abs(volatility[k]) * h
         s = y * y
         if reflecting:
-            row[_SQUARES] = h / 2
+            row[_SQUARES], row[_END_CORRECTION] = h / 2, drift[k] * h * h / 6
         elif y < 0.1:
             row[_SQUARES] = h * (1 / 3 - s * (1 / 45 - s * (2 / 945 - s * (1 / 4725 - s * 2 / 93555))))
             row[_PRODUCT] = h * (1 / 3 - s * (7 / 180 - s * (31 / 7560 - s * (127 / 302400 - s * 73 / 1710720))))
@@ -80,11 +80,12 @@ def _walk(
             drift, deviation = table[k, _DRIFT], table[k, _DEVIATION]
             squares, product, offset = table[k, _SQUARES], table[k, _PRODUCT], table[k, _OFFSET]
             if len(dips):
+                correction = table[k, _END_CORRECTION]
                 for p in range(paths):
                     move = drift + deviation * shocks[k, p]
                     rise = (move + math.sqrt(move * move + 2 * deviation * deviation * dips[k, p])) / 2
                     moved = max(x[p] + move, rise)
-                    integral[p] += squares * (x[p] * x[p] + moved * moved)
+                    integral[p] += squares * (x[p] * x[p] + moved * moved) + correction * (x[p] - moved)
                     x[p] = moved
             else:
                 for p in range(paths):

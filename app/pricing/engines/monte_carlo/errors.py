@@ -89,8 +89,8 @@ def read(sampler: Sampler, tally: Tally, risks: Risks, *, independent_paths: boo
         near_noise, far_noise = unit * near_scatter.standard_error, unit * far_scatter.standard_error
         # The last halving is three times the bias at second order, and equals it at first. The halving before it
         # guards against a last one that is small by accident.
-        bias = max(abs(near) + near_noise, abs(far - near) / 4)
-        clear_bias = max(abs(near) - 2 * near_noise, (abs(far - near) - 2 * far_noise) / 4, 0.0)
+        bias = max(abs(near) + near_noise, abs(far - near) / 8)
+        clear_bias = max(abs(near) - 2 * near_noise, (abs(far - near) - 2 * far_noise) / 8, 0.0)
     gap = Estimate(-differences[-1][0], unit * differences[-1][1].bound) if differences else Estimate(0.0, 0.0)
     # A known price differs from the sample by the bias as well, which is no fault of the sample.
     return Reading(value, scatter, sampling, floor, bias, clear_bias, gap, doubtful and sampling > 3 * bias)

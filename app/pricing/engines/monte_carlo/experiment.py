@@ -17,7 +17,8 @@ from app.pricing.engines.monte_carlo.sampling import Sampler
 from app.pricing.engines.monte_carlo.tally import Tally
 from app.pricing.errors import OutOfReach, Overflow
 from app.pricing.market import Problem
-from app.pricing.types import Checkpoint, Estimate
+from app.pricing.schemes import Scheme
+from app.pricing.types import Array, Checkpoint, Estimate
 
 # Bias is measured on three grids, so the first has its steps halved twice.
 FIRST_LEVEL = 2
@@ -40,12 +41,21 @@ class Run(NamedTuple):
     paths: int
 
 
+def _schemes_of(problems: Sequence[Problem], knots: Array, *, free_steps: bool) -> list[Scheme]:
+    """All are of one kind, so that they can share their random numbers."""
+    schemes = [problem.market.model.scheme() for problem in problems]
+    best = schemes[0].for_free_steps(knots) if free_steps else schemes[0]
+    return schemes if best is schemes[0] else [type(best)(problem.market.model) for problem in problems]
+
+
 class Experiment:
     def __init__(self, problems: Sequence[Problem], settings: Settings, tolerance: float) -> None:
         self.problems, self.settings = problems, settings
         market, claim = problems[0]
-        self._schemes = [problem.market.model.scheme() for problem in problems]
-        self._scheme, self._events = self._schemes[0], event_times(problems[0])
+        self._events = event_times(problems[0])
+        knots = knots_of([problem.market for problem in problems], self._events)
+        self._schemes = _schemes_of(problems, knots, free_steps=settings.steps is None)
+        self._scheme = self._schemes[0]
         self._years = float(self._events[-1]) - market.start
         self._jumps = max(expected_jumps(scheme, self._years) for scheme in self._schemes)
         # What deterministic inputs, such as the curve's fit, may take of the error.
@@ -53,7 +63,6 @@ class Experiment:
         self.exact = self._scheme.exact or self._years == 0
         self._one_payment = claim.is_linear and len(self._events) == 1
 
-        knots = knots_of([problem.market for problem in problems], self._events)
         self.base = paced_grid(knots, self._scheme, least_steps=_LEAST_STEPS)
         self.given = counted_grid(knots, settings.steps) if settings.steps else None
         self.first_level = 0 if self.exact else FIRST_LEVEL
@@ -96,7 +105,7 @@ class Experiment:
         walks = copies + sum(0.5**count for count in halvings)
         simulating = path_seconds(self._scheme, self.grid(run).steps, len(self._events), self._jumps, walks=walks)
         paying = (copies + len(halvings)) * payoff_seconds(self.problems[0].claim)
-        return simulating + paying + 8e-9 * self._jumps * len(halvings)
+        return simulating + paying
 
     def sampler(self, run: Run, checkpoint: Checkpoint) -> Sampler:
         key = run.is_study, run.level

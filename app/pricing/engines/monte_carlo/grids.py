@@ -14,6 +14,8 @@ from app.pricing.types import Array
 _MOST_PACED_STEPS = 1024
 # A block holds at least 32 paths of every step, so this bounds its memory.
 MOST_STEPS = 1 << 17
+# A break this near an event differs from it by rounding alone.
+_SAME_TIME = 1e-13
 
 
 class Grid(NamedTuple):
@@ -44,13 +46,17 @@ class Grid(NamedTuple):
 
 def knots_of(markets: Sequence[Market], events: Array) -> Array:
     """The start, the events, and the breaks between them."""
-    start, found = markets[0].start, [events]
+    knots, found = np.union1d([markets[0].start], events), []
     for model, _, curve in markets:
         found.append(model.breaks)
         if curve is not None and model.scaled_fit_shift is not None:
             found.append(curve.breaks)
-    times = np.unique(np.concatenate([[start], *found]))
-    return times[(times >= start) & (times <= events[-1])]
+    breaks = np.concatenate(found)
+    if not len(breaks):
+        return knots
+    breaks = breaks[(breaks > knots[0]) & (breaks < knots[-1])]
+    after = np.searchsorted(knots, breaks)
+    return np.union1d(knots, breaks[np.minimum(knots[after] - breaks, breaks - knots[after - 1]) > _SAME_TIME])
 
 
 def paced_grid(knots: Array, scheme: Scheme, *, least_steps: int, steps_a_pace: float = 1.0) -> Grid:

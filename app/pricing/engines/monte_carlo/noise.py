@@ -17,6 +17,8 @@ _MOST_EXPECTED_JUMPS = 50_000
 _BRIDGED_JUMPS = 8
 # A block of this many numbers stays in the processor's second-level cache.
 _BLOCK_NUMBERS = 1 << 16
+# Narrower blocks lose more to the start of each vector loop than they gain from the cache.
+_EFFICIENT_BLOCK = 256
 _WIDEST_BLOCK = 2048
 
 
@@ -40,8 +42,8 @@ def jump_rows(expected: float) -> int:
 def path_seconds(scheme: Scheme, steps: int, stops: int, jumps: float, *, walks: float = 1.0) -> float:
     """Predicted time to draw one path and take it `walks` times along its grid."""
     drawn = steps * (1 + scheme.needs_dips) + stops * scheme.needs_residuals + 2 * jump_rows(jumps)
-    walked = steps * (scheme.seconds_per_step + (1.5e-9 if jumps else 0.0)) + 8e-9 * jumps + 2e-9 * stops
-    return 1.6e-9 * drawn + walks * walked + 1e-8
+    walked = steps * (scheme.seconds_per_step + (1.5e-9 if jumps else 0.0)) + 2e-9 * stops
+    return 1.6e-9 * drawn + 5e-9 * jump_rows(jumps) + walks * walked + 1e-8
 
 
 class Layout:
@@ -58,7 +60,7 @@ class Layout:
         self.rows: int = ends[-1]
         self.normal_rows: int = ends[2] if normal_sizes else ends[1]
         fitting = 1 << int(math.log2(max(_BLOCK_NUMBERS / (self.rows + 2 * stops), 1)))
-        self.block_paths = min(max(fitting, REPLICATES if self.rows > 8192 else 2 * REPLICATES), _WIDEST_BLOCK)
+        self.block_paths = min(max(fitting, min(_EFFICIENT_BLOCK, 8 * fitting), REPLICATES), _WIDEST_BLOCK)
 
     @cached_property
     def _shock_bridge(self) -> Bridge:

@@ -13,8 +13,6 @@ from app.pricing.types import Array, Checkpoint
 
 
 class Paths:
-    """The scheme may be that of another model than the market's, as it is under the real-world measure."""
-
     def __init__(self, scheme: Scheme, times: Array, steps: Steps, scale_integral: Array, fit: Fit) -> None:
         self.scheme = scheme
         self.times = times
@@ -29,6 +27,14 @@ class Paths:
         nodes, scale_integral = self.steps.times[::2].copy(), self._scale_integral[::2]
         steps = Steps(nodes, self.steps.stops // 2, self.scheme.tabulate(nodes, np.diff(scale_integral)))
         return Paths(self.scheme, self.times, steps, scale_integral, self.fit)
+
+    def under(self, scheme: Scheme) -> "Paths":
+        """The same fit with other dynamics, such as the real world's."""
+        steps = self.steps._replace(table=scheme.tabulate(self.steps.times, np.diff(self._scale_integral)))
+        return Paths(scheme, self.times, steps, self._scale_integral, self.fit)
+
+    def with_jumps(self, noise: Noise) -> Noise:
+        return self.scheme.with_jumps(self.steps, noise)
 
     def walk(self, noise: Noise) -> Walk:
         return self.scheme.walk(self.steps, noise)
@@ -46,7 +52,7 @@ def paths_on(
     else:
         needed = np.union1d([market.start], times)
         fit, observed = fit_terms(market, needed, tolerance, checkpoint), np.searchsorted(needed, times)
-    fit = Fit(*(terms[observed] for terms in fit[:4]), error=fit.error)  # type: ignore[misc]
+    fit = Fit._make([*(terms[observed] for terms in fit[:4]), fit.error])
     return Paths(
         scheme, times, Steps(nodes, stops, scheme.tabulate(nodes, np.diff(scale_integral))), scale_integral, fit
     )

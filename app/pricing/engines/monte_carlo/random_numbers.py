@@ -115,7 +115,7 @@ def _quantile_ratio(w: Array) -> Array:
     return -special.ndtri(np.exp(-w) / (2 * (1 + y))) / y
 
 
-_CENTRAL = interpolant(lambda s: _quantile_ratio((s + 1) * _CENTRAL_END / 2), 19)
+_CENTRAL = interpolant(lambda s: _quantile_ratio((s + 1) * _CENTRAL_END / 2), 17)
 _TAIL = interpolant(lambda s: _quantile_ratio((_TAIL_MIDDLE + s * _TAIL_WIDTH) ** 2), 19)
 
 

@@ -49,7 +49,8 @@ class Sampler:
         self.underlying_error = self._payoff.error
 
     def _probe(self, draws: Array) -> Payments:
-        return self._payoff.along(self._paths, self._layout.noise(draws, bridged=True), np.zeros(draws.shape[1]))
+        noise = self._paths.with_jumps(self._layout.noise(draws, bridged=True))
+        return self._payoff.along(self._paths, noise, np.zeros(draws.shape[1]))
 
     def mean(self, tally: Tally, series: int) -> float:
         return float(self.centres[series]) + self.unit * tally.mean(series)
@@ -72,11 +73,13 @@ class Sampler:
                 draw(self._stream, layout.dimensions, layout.normal_rows, start, draws)
                 if steered:
                     log_weights = self._steering.apply(draws)
-                noise = layout.noise(draws, bridged=steered)
+                drawn = layout.noise(draws, bridged=steered)
+                noise = self._paths.with_jumps(drawn)
                 series[0], series[1], series[2] = self._payoff.along(self._paths, noise, log_weights)
                 for i, (paths, payoff) in enumerate(self._bumped):
                     checkpoint((start - first) / (last - first))
-                    bumps[i] += (payoff.along(paths, noise, log_weights).value - series[VALUE])[:wanted].sum()
+                    bumped = payoff.along(paths, paths.with_jumps(drawn), log_weights).value
+                    bumps[i] += (bumped - series[VALUE])[:wanted].sum()
                 self._compare_grids(noise, log_weights, series)
                 reach = max(reach, add_block(series, wanted, self.centres, 1 / self.unit, sums, powers))
             tally = Tally(last - first, sums, powers.sum(axis=2), reach, bumps)

@@ -1,0 +1,1 @@
+"""Paths of rates and discount factors for use elsewhere, from the simulator that prices."""

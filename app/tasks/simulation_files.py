@@ -1,0 +1,77 @@
+"""All the paths of a simulation as a stream of bytes, made again from the seed a few at a time."""
+
+import io
+from collections.abc import Generator, Iterator
+from typing import Any, Literal
+
+import numpy as np
+
+from app.pricing.types import Checkpoint, unwatched
+from app.tasks.simulation import SimulationTask
+
+FileFormat = Literal["csv", "parquet"]
+
+# About this many numbers are in memory at once. In Parquet they make one row group.
+_CHUNK_NUMBERS = 1_000_000
+
+
+def column_names(task: SimulationTask) -> list[str]:
+    tenors = (repr(tenor).removesuffix(".0") for tenor in task.request.tenors)
+    return ["path", "time", "short_rate", "discount_factor", *(f"zero_rate_{tenor}" for tenor in tenors)]
+
+
+def path_file(
+    task: SimulationTask, file_format: FileFormat, checkpoint: Checkpoint = unwatched
+) -> Generator[bytes, None, None]:
+    """One row for each path and time, ordered by path. Numbers keep all their digits."""
+    # Arrow takes tens of megabytes, which a process that never serves a download need not pay.
+    import pyarrow as pa
+    from pyarrow import csv, parquet
+
+    names, sink = column_names(task), _Drained()
+    schema = pa.schema([(name, pa.int64() if name == "path" else pa.float64()) for name in names])
+    if file_format == "csv":
+        sink.write(f"{','.join(names)}\n".encode())
+        writer = csv.CSVWriter(sink, schema, write_options=csv.WriteOptions(include_header=False, batch_size=16384))
+    else:
+        schema = schema.with_metadata({"ratesmith.request_hash": task.request_hash()})
+        writer = parquet.ParquetWriter(sink, schema, use_dictionary=names[:2], write_statistics=names[:1])
+    with writer:
+        for columns in _chunks(task, checkpoint):
+            writer.write_table(pa.Table.from_arrays(columns, schema=schema))
+            del columns
+            yield sink.drain()
+    yield sink.drain()
+
+
+def _chunks(task: SimulationTask, checkpoint: Checkpoint) -> Iterator[list[Any]]:
+    scenarios, paths = task.scenarios, task.request.paths
+    times, block = scenarios.times, scenarios.block_paths
+    size = block * max(_CHUNK_NUMBERS // (len(column_names(task)) * len(times) * block), 1)
+    for first in range(0, paths, size):
+        last = min(first + size, paths)
+        blocks = list(scenarios.blocks(first, last, lambda _, done=first / paths: checkpoint(done)))  # type: ignore[misc]
+        states, discounts = np.hstack([b.states for b in blocks]), np.hstack([b.discounts for b in blocks])
+        del blocks
+        series = [scenarios.short_rates(states), discounts]
+        series += [scenarios.zero_rates(column, states) for column in range(len(scenarios.tenors))]
+        labels = [np.repeat(np.arange(first, last), len(times)), np.tile(times, last - first)]
+        yield labels + [values.T.ravel() for values in series]
+
+
+class _Drained(io.RawIOBase):
+    """A file that holds only what was written since it was last drained."""
+
+    def __init__(self) -> None:
+        self._pieces: list[bytes] = []
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        self._pieces.append(bytes(data))
+        return len(self._pieces[-1])
+
+    def drain(self) -> bytes:
+        pieces, self._pieces = self._pieces, []
+        return b"".join(pieces)

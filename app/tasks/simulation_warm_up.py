@@ -1,0 +1,23 @@
+"""Small simulations that between them reach every kernel of the simulator."""
+
+from app.limits import Limits
+from app.pricing.types import unwatched
+from app.schemas.price import PriceRequest
+from app.schemas.simulation import SimulationRequest
+from app.tasks.base import run_to_end
+from app.tasks.catalogue import EXAMPLES
+from app.tasks.price import PriceTask
+from app.tasks.simulation import SimulationTask
+
+
+def warm_up_simulation() -> None:
+    def changed(name: str, **fields: object) -> dict[str, object]:
+        return EXAMPLES[name] | {"model": EXAMPLES[name]["model"] | fields}
+
+    jumps = {"intensity": 1, "size": {"type": "normal", "mean": 0.0, "stdev": 0.005}}
+    for body in (*EXAMPLES.values(), changed("cir", jumps=jumps), changed("longstaff", boundary="reflecting")):
+        body = body | {"instrument": {"type": "zero_coupon_bond", "maturity": 2}, "valuation_time": 0}
+        request = PriceRequest.model_validate(body | {"method": "monte_carlo", "tolerance": 0.1})
+        run_to_end(PriceTask(request, Limits()), unwatched)
+    scenarios = {"model": EXAMPLES["vasicek"]["model"], "horizon": 1, "paths": 2, "tenors": [1]}
+    run_to_end(SimulationTask(SimulationRequest.model_validate(scenarios), Limits()), unwatched)
