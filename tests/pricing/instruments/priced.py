@@ -1,0 +1,88 @@
+"""Whole requests, priced in this process as a worker would."""
+
+from typing import NamedTuple
+
+from app.limits import Limits
+from app.pricing.types import unwatched
+from app.schemas.price import PriceRequest
+from app.tasks.base import run_to_end
+from app.tasks.price import PriceTask
+
+CURVE = {"times": [0.25, 1, 2, 5, 10, 30], "zero_rates": [0.054, 0.051, 0.047, 0.044, 0.045, 0.047]}
+_REVERTING = {"short_rate": 0.04, "mean_reversion": 0.3, "long_term_mean": 0.05}
+_LONGSTAFF = {"type": "longstaff", "short_rate": 0.05, "mean_reversion": 0.02, "volatility": 0.06}
+
+UNFITTED = {
+    "merton": {"type": "merton", "short_rate": 0.04, "drift": 0.002, "volatility": 0.01},
+    "vasicek": {"type": "vasicek", **_REVERTING, "volatility": 0.015, "market_price_of_risk": 0.05},
+    "jump_vasicek": {
+        "type": "vasicek",
+        **_REVERTING,
+        "volatility": 0.01,
+        "jumps": {"intensity": 0.5, "size": {"type": "normal", "mean": 0.002, "stdev": 0.01}},
+    },
+    "cir": {"type": "cir", **_REVERTING, "volatility": 0.08},
+    "extended_cir": {"type": "cir", **_REVERTING, "volatility": {"times": [0, 1.5], "values": [0.06, 0.2]}},
+    "longstaff": _LONGSTAFF,
+    "reflecting_longstaff": {**_LONGSTAFF, "volatility": 0.12, "boundary": "reflecting"},
+    "evans_keef_okunev": {
+        "type": "evans_keef_okunev",
+        "short_rate": 0.04,
+        "drift": 0.02,
+        "decay": 0.1,
+        "volatility": 0.06,
+    },
+    "logistic": {"type": "logistic", "short_rate": 0.05, "growth": 0.25, "saturation": 5, "volatility": 0.2},
+}
+FITTED = {
+    "ho_lee": {"type": "ho_lee", "volatility": 0.008},
+    "hull_white": {"type": "hull_white", "mean_reversion": 0.1, "volatility": 0.01},
+    "black_karasinski": {"type": "black_karasinski", "mean_reversion": 0.1, "volatility": 0.2},
+}
+# The part of a request that describes rates, for each model.
+MARKETS = {
+    **{name: {"model": model} for name, model in UNFITTED.items()},
+    **{name: {"model": model, "curve": CURVE} for name, model in FITTED.items()},
+    "shifted_cir": {"model": UNFITTED["cir"], "curve": CURVE},
+}
+
+
+def result(market, instrument, **options):
+    request = PriceRequest.model_validate({**market, "instrument": instrument, **options})
+    return run_to_end(PriceTask(request, Limits()), unwatched)
+
+
+class Price(NamedTuple):
+    """A price whose error estimate adds up through sums and differences."""
+
+    value: float
+    error: float = 1e-15
+
+    def __add__(self, other):
+        return Price(self.value + other.value, self.error + other.error)
+
+    def __sub__(self, other):
+        return Price(self.value - other.value, self.error + other.error)
+
+    def times(self, factor):
+        return Price(self.value * factor, self.error * abs(factor))
+
+    def agrees_with(self, other):
+        return abs(self.value - other.value) <= self.error + other.error
+
+    def exceeds(self, other):
+        return self.value - other.value > self.error + other.error
+
+    def at_least(self, other):
+        return not other.exceeds(self)
+
+
+def price(market, instrument, **options):
+    """Fails unless the tolerance is met, so that no identity holds only by a wide error estimate."""
+    found = result(market, instrument, **options)
+    assert "tolerance_not_met" not in [warning["code"] for warning in found["warnings"]], found
+    return Price(found["price"], found["error_estimate"])
+
+
+def zero(market, maturity, **options):
+    return price(market, {"type": "zero_coupon_bond", "maturity": maturity}, **options)
