@@ -1,0 +1,1 @@
+"""The accuracy sweep: does `error_estimate` cover the real error?"""

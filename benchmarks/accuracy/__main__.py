@@ -1,0 +1,75 @@
+"""`make accuracy`: sweep seeded random requests, and compare each error estimate with the real error."""
+
+import argparse
+import json
+import multiprocessing
+import sys
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import track
+
+from benchmarks import one_core  # noqa: F401  (it must come before NumPy)
+from benchmarks.accuracy.cases import KINDS, METHODS, draw_case, kind_of, model_of
+from benchmarks.accuracy.draws import MODELS
+from benchmarks.accuracy.report import missed_targets, report
+from benchmarks.accuracy.sweep import Outcome, run_case
+from benchmarks.page import rewrite
+
+
+def _seeds(text: str) -> range:
+    first, _, last = text.partition(":")
+    seeds = range(int(first), int(last) if last else int(first) + 1)
+    if not seeds:
+        raise ValueError(text)
+    return seeds
+
+
+def _arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy", description=__doc__)
+    parser.add_argument("--seeds", type=_seeds, default="0:2160", help="one seed, or FIRST:END (default 0:2160)")
+    parser.add_argument("--method", nargs="+", choices=METHODS, default=METHODS)
+    parser.add_argument("--kind", nargs="+", choices=KINDS, default=KINDS)
+    parser.add_argument("--model", nargs="+", choices=MODELS, default=MODELS)
+    parser.add_argument("--patience", type=float, default=10.0, help="stop a request after so many CPU seconds")
+    parser.add_argument("--processes", type=int, default=1)
+    parser.add_argument("--failures", action="store_true", help="print each failing request as a line of JSON")
+    parser.add_argument("--record", type=Path, help="write every outcome to this file, as lines of JSON")
+    parser.add_argument("--write", action="store_true", help="put the tables in docs/performance.md")
+    return parser.parse_args()
+
+
+def _outcomes(seed: int, methods: list[str], patience: float) -> list[Outcome]:
+    return list(run_case(draw_case(seed), methods, patience))
+
+
+def main() -> int:
+    arguments = _arguments()
+    seeds = [seed for seed in arguments.seeds if kind_of(seed) in arguments.kind and model_of(seed) in arguments.model]
+    outcomes: list[Outcome] = []
+    if arguments.record:
+        arguments.record.write_text("")
+    progress = Console(stderr=True)
+    with multiprocessing.Pool(arguments.processes) as pool:
+        cases = pool.imap(partial(_outcomes, methods=arguments.method, patience=arguments.patience), seeds)
+        for found in track(cases, "Sweeping", len(seeds), console=progress, transient=True):
+            outcomes += found
+            for outcome in found:
+                line = json.dumps(asdict(outcome))
+                if arguments.failures and (outcome.status != "held" or not outcome.tolerance_met):
+                    print(line, file=sys.__stdout__, flush=True)
+                if arguments.record:
+                    with arguments.record.open("a") as record:
+                        print(line, file=record)
+    if not outcomes:
+        sys.exit("No case has these seeds, methods, kinds and models.")
+    print(text := report(outcomes))
+    if arguments.write:
+        rewrite("accuracy", text)
+    return 1 if missed_targets(outcomes) else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

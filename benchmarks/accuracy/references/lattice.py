@@ -1,0 +1,134 @@
+"""Exercise at any moment, on a plain fine lattice: central differences, BDF2, and the exact obstacle problem each step."""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from benchmarks.accuracy.references.contracts import Contract
+from benchmarks.accuracy.references.dynamics import Dynamics
+from benchmarks.accuracy.references.inputs import Array, OfTime, spans
+
+_BLOCK = 64
+
+
+def price(dynamics: Dynamics, contract: Contract, log_unit: OfTime, points: int) -> float:
+    """For models without jumps. `log_unit` is the log of what a shift and a spread make of a payment."""
+    start, end = dynamics.start, dynamics.end
+    last_right = max(right.last for right in contract.rights)
+    nodes, origin = _nodes(dynamics, last_right, points)
+    knots = dynamics.curve.knots if dynamics.curve else ()
+    closing = {right.last for right in contract.rights}
+    values = np.tile(contract.paid(contract.principal * math.exp(log_unit(end))), (len(nodes), 1))
+    for first, last in reversed(spans(start, end, [*contract.times, *dynamics.breaks, *knots])):
+        unit = math.exp(log_unit(last))
+        if any(map(math.isfinite, contract.limits(last, last))):
+            values = contract.exercise(last, values, unit)[0]
+        values = values + contract.paid(unit * contract.coupons.get(last, 0.0))
+
+        put, call = contract.limits(first, last)
+        share = (last - first) / ((last_right if last <= last_right else end) - start)
+        sharp = last in closing or math.isfinite(put) or math.isfinite(call)
+        count = math.ceil(points / 200) * math.ceil(100 * max(share, math.sqrt(share) / 3 if sharp else 0.0, 0.02))
+        # An exercise boundary moves as the root of the time since an event, so the steps start short.
+        times = last - (last - first) * np.linspace(0, 1, count + 1) ** 2
+        times[-1] = first
+        accrued = contract.accrued(first) + contract.coupon_rate * (times - first)
+        units = np.exp(log_unit(times))
+        floors, ceilings = units * (put + accrued), units * (call + accrued)
+        steps = np.concatenate(([math.inf], -np.diff(times)))
+        older, state = values.copy(), np.zeros(len(nodes), np.int64)
+        for begin in range(1, count + 1, _BLOCK):
+            block = slice(begin, begin + _BLOCK)
+            at = np.minimum(times[block], math.nextafter(last, -math.inf))
+            position, velocity = (part[:, None] for part in dynamics.frame(at))
+            at, states = at[:, None], position + nodes
+            terms = dynamics.drift(at, states) - velocity, dynamics.variance(at, states), dynamics.rate(at, states)
+            _roll(
+                *(nodes, *terms, steps[begin - 1 : begin + _BLOCK], floors[block], ceilings[block]),
+                *(
+                    contract.style == "embedded",
+                    dynamics.has_wall and dynamics.model.type == "cir",
+                    values,
+                    older,
+                    state,
+                ),
+            )
+    today = values[origin : origin + 1]
+    return float(
+        (contract.exercise(start, today, 1.0)[0] if any(map(math.isfinite, contract.limits(start, start))) else today)[
+            0, 1
+        ]
+    )
+
+
+def _nodes(dynamics: Dynamics, last_right: float, points: int) -> tuple[Array, int]:
+    """A smoothly stretched grid with a node at today's state."""
+    lowest, highest, _, widest = dynamics.extent(dynamics.end, 6.0 + points**0.25 / 5)
+    width, centre = max(dynamics.extent(last_right, 6.0).spread, widest / 30), dynamics.initial
+    low, high = math.asinh((lowest - centre) / width), math.asinh((highest - centre) / width)
+    below = max(round(points * -low / (high - low)), 1) if low < 0 else 0
+    stretched = np.concatenate((np.linspace(low, 0, below + 1)[:-1], np.linspace(0, high, points - below + 1)))
+    return centre + width * np.sinh(stretched), below
+
+
+@njit(cache=True, error_model="numpy")
+def _roll(nodes, drift, variance, rate, steps, floors, ceilings, embedded, degenerate, values, older, state):  # type: ignore[no-untyped-def]
+    count = len(nodes)
+    lower, middle, upper = np.zeros(count), np.zeros(count), np.zeros(count)
+    known, low, high = np.zeros((count, 2)), np.full(count, -np.inf), np.full(count, np.inf)
+    ratios, solved, free = np.zeros(count), np.zeros(count), np.zeros(count, np.int64)
+    for n in range(len(drift)):
+        step = steps[n + 1]
+        growth = step / steps[n]
+        for i in range(count):
+            left = nodes[i] - nodes[i - 1] if i else nodes[1] - nodes[0]
+            right = nodes[i + 1] - nodes[i] if i < count - 1 else left
+            down = (variance[n, i] - drift[n, i] * right) / (left * (left + right))
+            up = (variance[n, i] + drift[n, i] * left) / (right * (left + right))
+            if i == 0:
+                down, up = 0.0, drift[n, 0] / right if degenerate else variance[n, 0] / right**2
+            elif i == count - 1:
+                down, up = variance[n, i] / left**2 + max(-drift[n, i], 0.0) / left, 0.0
+            lower[i], upper[i] = -step * down, -step * up
+            middle[i] = (1 + 2 * growth) / (1 + growth) + step * (down + up + rate[n, i])
+            for column in range(2):
+                known[i, column] = (1 + growth) * values[i, column] - growth**2 / (1 + growth) * older[i, column]
+                older[i, column] = values[i, column]
+        if not embedded:
+            _solve(lower, middle, upper, known[:, 0], free, low, high, ratios, solved)
+        for i in range(count):
+            if embedded:
+                low[i], high[i] = floors[n], max(ceilings[n], floors[n])
+            else:
+                values[i, 0] = solved[i]
+                low[i] = max(solved[i] - ceilings[n], floors[n] - solved[i])
+        # Policy iteration: each node is held at a bound, or obeys the equation.
+        for _ in range(count):
+            _solve(lower, middle, upper, known[:, 1], state, low, high, ratios, solved)
+            changes = 0
+            for i in range(count):
+                others = lower[i] * solved[max(i - 1, 0)] + upper[i] * solved[min(i + 1, count - 1)]
+                unheld = (known[i, 1] - others) / middle[i]
+                wanted = -1 if unheld < low[i] else 1 if unheld > high[i] else 0
+                if wanted != state[i] and abs(min(max(unheld, low[i]), high[i]) - solved[i]) > 1e-14:
+                    state[i] = wanted
+                    changes += 1
+            if changes == 0:
+                break
+        for i in range(count):
+            values[i, 1] = solved[i]
+
+
+@njit(cache=True, error_model="numpy")
+def _solve(lower, middle, upper, known, state, low, high, ratios, solved):  # type: ignore[no-untyped-def]
+    ratio = value = 0.0
+    for i in range(len(solved)):
+        if state[i]:
+            ratio, value = 0.0, low[i] if state[i] < 0 else high[i]
+        else:
+            pivot = 1 / (middle[i] - lower[i] * ratio)
+            ratio, value = upper[i] * pivot, (known[i] - lower[i] * value) * pivot
+        ratios[i], solved[i] = ratio, value
+    for i in range(len(solved) - 2, -1, -1):
+        solved[i] -= ratios[i] * solved[i + 1]

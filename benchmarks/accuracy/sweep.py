@@ -1,0 +1,167 @@
+"""Run a case by each method, and judge each answer against the best reference that it needs."""
+
+import json
+import time
+import traceback
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from app.limits import Limits
+from app.pricing.errors import Overflow, Refusal
+from app.schemas.price import PriceRequest
+from app.schemas.term_structure import TermStructureRequest
+from app.tasks.base import run_to_end
+from app.tasks.price import PriceTask
+from app.tasks.term_structure import TermStructureTask
+from benchmarks.accuracy.cases import METHODS, Case
+from benchmarks.accuracy.references import references
+from benchmarks.accuracy.references.contracts import notional_of
+from benchmarks.accuracy.references.inputs import EPSILON, Array, Json, Reference
+
+# A reference decides a case when its uncertainty is within this share of the estimate,
+_SHARP_SHARE = 1 / 3
+# or below what the exact methods promise, per unit.
+_EXACT = 1e-10
+_TIGHTER = 30
+OWN = "own pde, tighter"
+
+Status = Literal["held", "exceeded", "unchecked", "refused", "overflow", "stopped", "crashed"]
+
+
+@dataclass
+class Outcome:
+    seed: int
+    kind: str
+    method: str
+    request: Json
+    status: Status = "unchecked"
+    seconds: float = 0.0
+    reference_seconds: float = 0.0
+    tolerance_met: bool = True
+    message: str = ""
+    # The rest describe the maturity that fared worst, where there are several.
+    source: str = ""
+    price: float | None = None
+    error_estimate: float | None = None
+    reference: float | None = None
+    uncertainty: float | None = None
+    overshoot: float | None = None
+
+
+class _OutOfTime(Exception):
+    pass
+
+
+def compute(request: Json, patience: float) -> Json:
+    """The service's answer, as a worker would find it, within `patience` seconds of processor time."""
+    deadline = time.process_time() + patience
+
+    def checkpoint(fraction: float) -> None:
+        if time.process_time() > deadline:
+            raise _OutOfTime
+
+    if "maturities" in request:
+        return run_to_end(TermStructureTask(TermStructureRequest.model_validate(request), Limits()), checkpoint)
+    return run_to_end(PriceTask(PriceRequest.model_validate(request), Limits()), checkpoint)
+
+
+def run_case(case: Case, methods: Collection[str] = METHODS, patience: float = 10.0) -> Iterator[Outcome]:
+    judge = _Judge(case.body, patience)
+    for method, options in case.options.items():
+        if method not in methods:
+            continue
+        outcome = Outcome(case.seed, case.kind, method, case.body | {"method": method} | options)
+        began, result = time.process_time(), None
+        try:
+            result = compute(outcome.request, patience)
+            json.dumps(result, allow_nan=False)
+        except Refusal as refusal:
+            if "does not apply" in refusal.message and method not in case.promised:
+                continue
+            outcome.status = "overflow" if isinstance(refusal, Overflow) else "refused"
+            outcome.message = str(refusal)
+        except _OutOfTime:
+            outcome.status = "stopped"
+        except Exception:
+            outcome.status, outcome.message, result = "crashed", traceback.format_exc(limit=-2), None
+        outcome.seconds = time.process_time() - began
+        with np.errstate(all="ignore"):
+            if result is not None:
+                judge.answer(outcome, result)
+            else:
+                judge.refusal(outcome)
+        outcome.reference_seconds = time.process_time() - began - outcome.seconds
+        yield outcome
+
+
+def _priced(result: Json) -> tuple[Array, Array]:
+    if result["kind"] == "price":
+        return np.array([result["price"]]), np.array([result["error_estimate"]])
+    return np.array(result["discount_factors"]), np.array(result["error_estimates"])
+
+
+class _Judge:
+    def __init__(self, body: Json, patience: float) -> None:
+        self.body, self.patience = body, patience
+        self.notional = notional_of(body.get("instrument", {}))
+        self._finer = references(body)
+        self._best: Reference | None = None
+
+    def answer(self, outcome: Outcome, result: Json) -> None:
+        prices, estimates = _priced(result)
+        outcome.tolerance_met = all(warning["code"] != "tolerance_not_met" for warning in result["warnings"])
+        scales = np.maximum(self.notional, np.abs(prices))
+        needed = np.maximum(_SHARP_SHARE * estimates, _EXACT * scales)
+
+        def is_sharp(reference: Reference | None) -> bool:
+            return reference is not None and bool((reference.uncertainties <= needed).all())
+
+        def is_exceeded(reference: Reference | None) -> bool:
+            return reference is not None and bool(
+                (np.abs(prices - reference.values) > estimates + reference.uncertainties).any()
+            )
+
+        # A failure is reported only on the word of the finest reference.
+        while (not is_sharp(self._best) or is_exceeded(self._best)) and self._refine():
+            pass
+        reference = self._best
+        if not is_sharp(reference) and not is_exceeded(reference):
+            reference = self._own(float((estimates / scales).max()) / _TIGHTER)
+            if not is_sharp(reference) and not is_exceeded(reference):
+                outcome.price, outcome.error_estimate = float(prices[-1]), float(estimates[-1])
+                return
+        assert reference is not None
+        errors = np.abs(prices - reference.values)
+        worst = int(np.argmax((errors - reference.uncertainties) / np.maximum(estimates, 1e-300)))
+        outcome.status, outcome.source = "exceeded" if is_exceeded(reference) else "held", reference.source
+        outcome.price, outcome.error_estimate = float(prices[worst]), float(estimates[worst])
+        outcome.reference, outcome.uncertainty = float(reference.values[worst]), float(reference.uncertainties[worst])
+        outcome.overshoot = float(np.median(estimates / np.maximum(errors, EPSILON * scales)))
+
+    def refusal(self, outcome: Outcome) -> None:
+        """An overflow is the right answer only where no reference finds a finite price."""
+        if self._best is None:
+            self._refine()
+        if self._best is None:
+            return
+        values, uncertainties, outcome.source = self._best
+        outcome.reference, outcome.uncertainty = float(values[-1]), float(uncertainties[-1])
+        if outcome.status == "overflow" and (uncertainties < 1e-3 * np.abs(values)).all() and values.max() < 1e300:
+            outcome.status = "refused"
+
+    def _refine(self) -> bool:
+        for reference in self._finer:
+            if np.isfinite(reference.values).all() and np.isfinite(reference.uncertainties).all():
+                self._best = reference
+                return True
+        return False
+
+    def _own(self, tolerance: float) -> Reference | None:
+        request = self.body | {"method": "pde", "tolerance": min(max(tolerance, 1e-11), 1e-5)}
+        try:
+            return Reference(*_priced(compute(request, self.patience)), OWN)
+        except (Refusal, _OutOfTime):
+            return None
