@@ -9,6 +9,7 @@ import numpy as np
 from app.limits import Limits
 from app.pricing.engines import discounting, formulas, valuation
 from app.pricing.engines.valuation import Valuation
+from app.pricing.instruments.contract import Contract
 from app.pricing.instruments.roots import increasing_root
 from app.pricing.market import Problem
 from app.pricing.models.base import ZeroFormula
@@ -124,7 +125,7 @@ class PriceTask(MethodicalTask[PriceRequest]):
             self._add_zero_rate(result, price)
             if price - error > 1:
                 notices.append(ABOVE_PAR)
-        else:
+        if type(contract) is not Contract:
             discount = self._discounter(portion(checkpoint, 0.95, 0.0))
             result |= contract.extras(price, discount, error)
             if contract.market_value is not None:

@@ -6,19 +6,25 @@ from pydantic import Field
 
 from app.limits import Limits
 from app.pricing.types import unwatched
+from app.schemas.calibration import CalibrationResult
 from app.schemas.price import PriceResult
 from app.schemas.simulation import SimulationResult
 from app.schemas.term_structure import TermStructureResult
 from app.tasks.base import Task, run_to_end
+from app.tasks.calibration import WARMING, CalibrationTask
 from app.tasks.catalogue import EXAMPLES, catalogue
 from app.tasks.price import PriceTask
 from app.tasks.simulation import SimulationTask
 from app.tasks.simulation_warm_up import warm_up_simulation
 from app.tasks.term_structure import TermStructureTask
 
-TASKS: dict[str, type[Task[Any]]] = {task.kind: task for task in (PriceTask, TermStructureTask, SimulationTask)}
+TASKS: dict[str, type[Task[Any]]] = {
+    task.kind: task for task in (PriceTask, TermStructureTask, SimulationTask, CalibrationTask)
+}
 
-AnyResult = Annotated[PriceResult | TermStructureResult | SimulationResult, Field(discriminator="kind")]
+AnyResult = Annotated[
+    PriceResult | TermStructureResult | SimulationResult | CalibrationResult, Field(discriminator="kind")
+]
 
 
 def warm_up() -> None:
@@ -31,6 +37,8 @@ def warm_up() -> None:
         for instrument in (body["instrument"], EXAMPLES["hull_white"]["instrument"]):
             for method in ("auto", "pde"):
                 _run(PriceTask, body | {"instrument": instrument, "method": method, "tolerance": 1e-3})
+    for body in WARMING:
+        _run(CalibrationTask, body)
 
 
 def _run(task_type: type[Task[Any]], body: dict[str, Any]) -> None:

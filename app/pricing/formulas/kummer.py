@@ -5,7 +5,8 @@ With z = 2br/σ², m = 2μ/σ², α = 1/b and s = σ²τ/2, the transform in s i
     F(w) = [2F2(1, α; 1 − p, 1 − q; z) − K z^p M(p + α, 1 + p − q, z)] / w
     p, q = (1 − m)/2 ± √((m − 1)²/4 + w),    K = Γ(1 − p) Γ(1 − q) Γ(p + α) / (Γ(α) Γ(1 + p − q))
 
-Ball arithmetic bounds the rounding. Talbot's contour gets more nodes until two counts agree.
+Ball arithmetic bounds the rounding. Talbot's contour gets more nodes until two counts agree. Short
+maturities, at which the series in z are slowest, take the same function's Taylor series instead.
 """
 
 import math
@@ -16,6 +17,7 @@ from contextlib import contextmanager
 from flint import acb, arb, ctx
 
 from app.pricing.errors import OutOfReach, Refusal
+from app.pricing.formulas.short_logistic import short_logistic_bond
 from app.pricing.types import EPSILON, Checkpoint
 
 _NODE_COUNTS = (20, 26, 36, 52, 76, 112, 164, 240)
@@ -47,7 +49,12 @@ class LogisticBond:
         spread = 2 * self.short_rate / self.volatility / self.volatility
         return self.saturation * spread + 2 * math.sqrt(spread)
 
+    def _taylor(self, tau: float) -> tuple[float, float, float]:
+        return short_logistic_bond(self.short_rate, self.growth, self.saturation, self.volatility, tau)
+
     def seconds(self, start: float, maturity: float) -> float:
+        if maturity == start or self.short_rate == 0 or self._taylor(maturity - start)[1] < math.inf:
+            return 3e-5
         size = min(self._size, 1e9)
         return 8e-3 * (1 + size / 25 + (size / 80) ** 2)
 
@@ -55,6 +62,9 @@ class LogisticBond:
         tau = maturity - start
         if tau == 0 or self.short_rate == 0:
             return 1.0, EPSILON, 0.0, self.short_rate
+        change, error, slope = self._taylor(tau)
+        if error < math.inf:
+            return 1 + change, error + EPSILON, math.log1p(change), -slope / (1 + change)
         if self._size > _MOST_BITS / 4:
             raise OutOfReach(_OUT_OF_REACH)
         earlier = math.nan

@@ -128,6 +128,9 @@ def moving_frame(model: Model, probes: Array, wide: Band, knots: Array, reach: R
         on_floor = near[:-1] | near[1:]
         low[:-1][on_floor] = low[1:][on_floor] = 0.0
         on_floor = (low[:-1] == 0) & (low[1:] == 0)
+        if reach.crowded and on_floor.all():
+            # Crowding at the floor keeps the nodes symmetric about it, which the boundary's accuracy needs.
+            return Frame(low, high / math.sinh(CROWDING + 0.4), 0.0, CROWDING + 0.4, True, on_floor, 0, centre)
     elif reach.crowded:
         width = (high - low) / (2 * math.sinh(CROWDING))
         return Frame((low + high) / 2, width, -CROWDING, CROWDING, True, on_floor, 0, centre)

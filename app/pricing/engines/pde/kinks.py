@@ -62,13 +62,21 @@ def _bernoulli(order: int, x: float) -> float:
 
 @kernel
 def _add_positive_part(gain: Array, sign: float, corrected: bool, floor_node: int, result: Array) -> None:
-    """Add sign × max(gain, 0), with each kink corrected. No stencil reaches across `floor_node`."""
+    """Add sign × max(gain, 0), with each kink `corrected` or else averaged over its cell.
+
+    An average is only of second order, but never dips below the payoff. No stencil reaches across `floor_node`.
+    """
     count = len(gain)
     basis, curve = np.empty(2 * _HALF_STENCIL), np.empty(2 * _HALF_STENCIL)
     for j in range(count):
         result[j] += 0.0 if gain[j] <= 0 else sign * gain[j]
-    for cell in range(count - 1 if corrected else 0):
+    for cell in range(count - 1):
         if (gain[cell] > 0) == (gain[cell + 1] > 0):
+            continue
+        if not corrected:
+            slope = abs(gain[cell + 1] - gain[cell])
+            nearest = cell if abs(gain[cell]) < slope / 2 else cell + 1
+            result[nearest] += sign * slope * (0.5 - abs(gain[nearest]) / slope) ** 2 / 2 if slope < np.inf else 0.0
             continue
         from_floor = cell - floor_node if cell >= floor_node else floor_node - cell - 1
         half = max(min(_HALF_STENCIL, cell, count - 2 - cell, from_floor), 1)

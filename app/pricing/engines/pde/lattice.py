@@ -10,7 +10,15 @@ from app.pricing.engines.pde.frame import to_grid, to_state
 from app.pricing.engines.pde.jump_matrix import NO_JUMPS, jump_matrix
 from app.pricing.engines.pde.kinks import interpolation_weights
 from app.pricing.engines.pde.layout import Layout
-from app.pricing.engines.pde.operator import discount_exponents, half_step_weights, node_shape, place_nodes, subdivide
+from app.pricing.engines.pde.operator import (
+    CENTRAL,
+    FITTED,
+    discount_exponents,
+    half_step_weights,
+    node_shape,
+    place_nodes,
+    subdivide,
+)
 from app.pricing.engines.pde.sweeps import JUMP_TOLERANCE, roll_forward
 from app.pricing.models.base import Floor, Model
 from app.pricing.models.envelopes import midpoints
@@ -87,14 +95,14 @@ class Lattice:
         stepping = self.steps * (4 * EPSILON + (JUMP_TOLERANCE / 4 if self.model.jumps else 0.0))
         return stepping + EPSILON * (32 + len(self.shape) ** 2 / 16)
 
-    def slabs(self, first: int, last: int, *, backward: bool, monotone: bool = False) -> Iterator[Slab]:
+    def slabs(self, first: int, last: int, *, backward: bool, differencing: int = CENTRAL) -> Iterator[Slab]:
         size = max(_SLAB_NODE_STEPS // len(self.shape), 1)
         starts = range(first, last, size)
         for done, start in enumerate(reversed(starts) if backward else starts):
             self.checkpoint(done / len(starts))
-            yield self._slab(start, min(start + size, last), monotone)
+            yield self._slab(start, min(start + size, last), differencing)
 
-    def _slab(self, first: int, last: int, monotone: bool) -> Slab:
+    def _slab(self, first: int, last: int, differencing: int) -> Slab:
         model, span = self.model, slice(first, last + 1)
         times = self.times[span]
         nodes, middle = place_nodes(self._origin[span], self._width[span], self.shape, model.floor is Floor.VANISHING)
@@ -103,7 +111,7 @@ class Lattice:
         drift[:], variance[:] = model.drift(halfway, middle), model.variance(halfway, middle)
         on_floor, reflecting = self._on_floor[first:last], model.floor is Floor.REFLECTING
         weights = half_step_weights(
-            times, nodes, middle, drift, variance, on_floor, self.floor_node, reflecting, monotone
+            times, nodes, middle, drift, variance, on_floor, self.floor_node, reflecting, differencing
         )
         return Slab(first, last, times, *weights, model.rate(nodes))
 
@@ -118,7 +126,7 @@ class Lattice:
         """Rough state prices, and the largest share of any bond's value that comes from paths touching an edge."""
         kept, lost = _ForwardSweep(self, targets), _ForwardSweep(self, None)
         open_below = np.where(self._on_floor & (self.floor_node == 0), 0.0, 1.0)
-        for slab in self.slabs(0, self.steps, backward=False, monotone=True):
+        for slab in self.slabs(0, self.steps, backward=False, differencing=FITTED):
             discounts = kept.advance(slab, _NOTHING)
             if discounts is None:
                 discounts = slab.discounts(kept.scales, None)

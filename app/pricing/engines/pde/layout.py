@@ -31,8 +31,6 @@ _SMOOTH_CELLS, _KINKED_CELLS = 16, 24
 # Steps before a kink are even in the root of the time to it. At this ratio of that step to the cell, in units of
 # volatility, Crank–Nicolson damps the kink's ripples without a first-order start (Reisinger and Whitley).
 _KINK_MESH_RATIO = 0.55
-# A later kink's ripples are damped again by the steps before the earlier ones. A free boundary makes new ones.
-_LATER_KINK_MESH_RATIO, _WINDOW_MESH_RATIO = 0.9, 0.25
 
 
 class Events(NamedTuple):
@@ -65,7 +63,7 @@ class Layout(NamedTuple):
 def plan(models: Sequence[Model], events: Events, reach: Reach) -> Layout:
     """Lay out a grid for the first model, wide enough for the paths of all."""
     model = models[0]
-    reach = reach._replace(crowded=len(events.kinks) > 0 and model.floor is Floor.NONE)
+    reach = reach._replace(crowded=len(events.kinks) > 0)
     start, horizon = float(events.times[0]), float(events.times[-1])
     breaks = model.breaks
     edges = np.union1d(events.times, breaks[(breaks > start) & (breaks < horizon)]) if len(breaks) else events.times
@@ -147,9 +145,9 @@ def _kink_strides(
     at_kinks = np.searchsorted(probes, events.kinks)
     width = wide.below + wide.above
     cell = coarsest = width[at_kinks] / cells
-    if model.floor is Floor.NONE:
+    if model.floor is Floor.NONE or wide.lowest <= 0:
         cell = cell * CROWDING / math.sinh(CROWDING)
-        coarsest = 1.25 * cell
+        coarsest = 1.25 * cell if model.floor is Floor.NONE else coarsest
     if model.jumps:
         core = min(max(_core(model, probes, wide, settled), width[-1] / 300), width[-1] / 6)
         cell = np.full(len(at_kinks), 2 * core * math.asinh(width[-1] / 2 / core) / cells)
@@ -157,11 +155,9 @@ def _kink_strides(
     firsts = np.concatenate(([0], at_kinks[:-1]))
     strongest = np.maximum.reduceat(volatility[: at_kinks[-1]], firsts)
     spread = np.sqrt(np.add.reduceat((volatility**2 * np.diff(probes))[: at_kinks[-1]], firsts))
-    ratio = np.full(len(at_kinks), _WINDOW_MESH_RATIO if events.has_windows else _LATER_KINK_MESH_RATIO)
-    ratio[0] = min(ratio[0], _KINK_MESH_RATIO)
     with np.errstate(divide="ignore"):
         # Mean reversion takes over the damping far from the kink, so the count of these steps can be capped.
-        strides = np.maximum(ratio * cell / strongest, np.sqrt(events.kinks - probes[firsts]) / 200)
+        strides = np.maximum(_KINK_MESH_RATIO * cell / strongest, np.sqrt(events.kinks - probes[firsts]) / 200)
         return strides, float((coarsest / spread).max())
 
 
@@ -199,5 +195,3 @@ def _march(edges: Array, probes: Array, demand: Array, kinks: Array, strides: Ar
         if i < count - 1:
             ordered_anchors[i] = anchors[count - 1 - i]
     return ordered_times, ordered_anchors
-
-

@@ -7,6 +7,10 @@ import numpy as np
 from app.pricing.compiled import kernel, vector_kernel
 from app.pricing.types import Array
 
+# How the drift is differenced. POSITIVE adds the least diffusion that keeps every weight positive, which continuous
+# exercise needs. FITTED adds what gives tails the right size on a coarse grid (Scharfetter–Gummel).
+CENTRAL, POSITIVE, FITTED = range(3)
+
 
 @kernel
 def subdivide(
@@ -78,13 +82,9 @@ def half_step_weights(
     on_floor: Array,
     floor_node: int,
     reflecting: bool,
-    monotone: bool,
+    differencing: int,
 ) -> tuple[Array, Array, Array]:
-    """Half a step's weights on V[j−1] − V[j] and V[j+1] − V[j], and for the floor's node on V[j+2] − V[j].
-
-    `monotone` adds just enough diffusion to keep the weights positive (Scharfetter–Gummel), which gives tails of
-    the right size on a coarse grid.
-    """
+    """Half a step's weights on V[j−1] − V[j] and V[j+1] − V[j], and for the floor's node on V[j+2] − V[j]."""
     steps, count = middle.shape
     lower, upper, beyond = np.empty((steps, count)), np.empty((steps, count)), np.zeros(steps)
     for n in range(steps):
@@ -104,13 +104,14 @@ def half_step_weights(
             inverse = 0.5 / (left * right * (left + right))
             down[j] = (spread - move * right) * right * inverse
             up[j] = (spread + move * left) * left * inverse
-        if monotone:
+        if differencing != CENTRAL:
             for j in range(1, count - 1):
                 left, right = x[j] - x[j - 1], x[j + 1] - x[j]
                 move, spread = mu[j] * dt - (after[j] - before[j]), var[j] * dt
                 carried = abs(move) * (right if move > 0 else left)
                 # y coth y − 1 is close to √(1 + 2y²/3) − 1 until it nears y − 1.
-                added = max(math.sqrt(spread**2 + 2 * carried**2 / 3), 1.001 * carried) - spread
+                kept = math.sqrt(spread**2 + 2 * carried**2 / 3) if differencing == FITTED else spread
+                added = max(kept, 1.001 * carried) - spread
                 down[j] += added / (2 * left * (left + right))
                 up[j] += added / (2 * right * (left + right))
         # A cut-off edge keeps only a drift that points inward.
@@ -125,7 +126,7 @@ def half_step_weights(
             if reflecting:
                 # The mirror image, unless the drift carries the state off the floor faster than noise does.
                 up[j] = max(var[j] * dt / near, move) / (2 * near)
-            elif monotone:
+            elif differencing != CENTRAL:
                 up[j] = move / (2 * near)
             else:
                 up[j] = move * far / (2 * near * (far - near))

@@ -9,6 +9,7 @@ from app.pricing.engines.pde.fitting import StepTerms
 from app.pricing.engines.pde.kinks import exercise
 from app.pricing.engines.pde.lattice import Lattice
 from app.pricing.engines.pde.layout import Events
+from app.pricing.engines.pde.operator import CENTRAL, POSITIVE
 from app.pricing.engines.pde.sweeps import CALL, HOLDER, PUT, UNDERLYING, roll_back
 from app.pricing.market import Market
 from app.pricing.types import Array
@@ -72,13 +73,13 @@ class Rollback:
     def values(self, first: int, last: int) -> Array:
         """The holder's and the underlying's values at time index `first`, before its own flow and rights."""
         lattice = self.lattice
-        values, held = np.zeros((2, len(lattice.shape))), np.zeros(len(lattice.shape))
+        values, frontier = np.zeros((2, len(lattice.shape))), np.zeros((2, len(lattice.shape)))
         stops = sorted(self.rights)
         exercisable = stops.copy()
         if len(self.windows):
             open_steps = np.flatnonzero(np.isfinite(self.windows).any(axis=1))
             exercisable = sorted([*stops, int(open_steps[0]), int(open_steps[-1]) + 1])
-        for slab in lattice.slabs(first, last, backward=True):
+        for slab in lattice.slabs(first, last, backward=True, differencing=POSITIVE if len(self.windows) else CENTRAL):
             discounts = slab.discounts(self.terms.scales, self.terms.log_steps)
             span, index = slice(slab.first, slab.last + 1), slab.last
             while index > slab.first:
@@ -104,14 +105,14 @@ class Rollback:
                     self.flows[span],
                     self.windows[span],
                     self.is_option,
-                    held,
+                    frontier,
                 )
                 index = stop
         return values
 
     def _exercise(self, values: Array, index: int) -> None:
         call, put = self.rights[index]
-        # Continuous exercise just before would clip the correction, and smooths the kink by itself.
+        # Continuous exercise just before would clip the negative parts of a full correction.
         in_window = len(self.windows) > 0 and bool(np.isfinite(self.windows[index - 1]).any())
         is_strip = self.claim.style is Style.STRIP
         exercise(values, call, put, self.is_option, is_strip, not in_window, self.lattice.floor_node)

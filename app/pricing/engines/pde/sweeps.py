@@ -23,7 +23,7 @@ HOLDER, UNDERLYING = 0, 1
 # Columns of the windows' prices for a step: at its start, and just before its end.
 CALL, CALL_END, PUT, PUT_END = 0, 1, 2, 3
 # Rows of the work array.
-_PIVOT, _LOWER, _UPPER, _SOURCE, _RIGHT, _CHANGE, _EARLIER, _POINT, _FLOOR, _CEILING = range(10)
+_PIVOT, _LOWER, _UPPER, _SOURCE, _RIGHT, _CHANGE, _EARLIER, _POINT, _FLOOR, _CEILING, _OVER, _UNDER = range(12)
 
 
 @vector_kernel
@@ -161,6 +161,34 @@ def _bounds(underlying: float, call: float, put: float, is_option: bool) -> tupl
 
 
 @vector_kernel
+def _lift_frontier(held: Array, lift: Array, work: Array) -> None:
+    """Let the free boundary lie between nodes.
+
+    Beside it the value exceeds the bound by a parabola that touches zero. Holding the last node at the bound itself
+    sinks that parabola by an amount that depends on where the boundary falls in its cell, which spoils extrapolation.
+    So the next step holds that node at the parabola's height instead.
+    """
+    count, slack, next_lift = len(held), work[_SOURCE], work[_EARLIER]
+    for j in range(count):
+        next_lift[j] = 0.0
+    for j in range(2, count - 2):
+        if held[j] == 0 or (held[j - 1] == 0) == (held[j + 1] == 0):
+            continue
+        side = 1 if held[j + 1] == 0 else -1
+        for k in range(3):
+            i = j + side * k
+            if held[j] < 0:
+                slack[k] = work[_CHANGE, i] - work[_FLOOR, i] + (work[_OVER, i] + max(lift[i], 0.0)) / 2
+            else:
+                slack[k] = work[_CEILING, i] - work[_CHANGE, i] + (work[_UNDER, i] - min(lift[i], 0.0)) / 2
+        slope, bend = (4 * slack[1] - 3 * slack[0] - slack[2]) / 2, (slack[0] - 2 * slack[1] + slack[2]) / 2
+        if bend > 0 and held[j + 2 * side] == 0:
+            next_lift[j] = -held[j] * bend * min((slope / (2 * bend)) ** 2, 1.0)
+    for j in range(count):
+        lift[j] = next_lift[j]
+
+
+@vector_kernel
 def roll_back(
     values: Array,
     first: int,
@@ -178,15 +206,16 @@ def roll_back(
     flows: Array,
     windows: Array,
     is_option: bool,
-    held: Array,
+    frontier: Array,
 ) -> None:
     """Take rows `rolled_from` to `rolled_to` of `values` from time `last` to time `first`.
 
-    The flow at `last` is added, and the one at `first` is not. `held` carries the exercised nodes between calls.
+    The flow at `last` is added, and the one at `first` is not. `frontier` carries from call to call which
+    nodes are held at a bound, and the lift of those bounds.
     """
     count = values.shape[1]
-    work, free = np.empty((10, count)), np.zeros(count)
-    holder, underlying = values[HOLDER], values[UNDERLYING]
+    work, free = np.empty((12, count)), np.zeros(count)
+    holder, underlying, held, lift = values[HOLDER], values[UNDERLYING], frontier[0], frontier[1]
     for n in range(last - 1, first - 1, -1):
         half_step = (times[n + 1] - times[n]) / 2
         early, late = discounts[0, n], discounts[1, n]
@@ -197,6 +226,7 @@ def roll_back(
         for j in range(count if in_window else 0):
             floor, ceiling = _bounds(underlying[j], windows[n, CALL_END], windows[n, PUT_END], is_option)
             holder[j] = min(max(holder[j], floor), ceiling)
+            work[_OVER, j], work[_UNDER, j] = (holder[j] - floor) * late[j], (ceiling - holder[j]) * late[j]
         if is_option or not in_window:
             _factor(lower[n], upper[n], beyond[n], floor_node, free, work)
         for row in range(rolled_to, rolled_from - 1, -1):
@@ -207,12 +237,14 @@ def roll_back(
                 # A bound divided by a vanishing discount would flood its neighbours. Such rates carry no weight.
                 early[j] = max(early[j], 0.25)
                 floor, ceiling = _bounds(underlying[j], windows[n, CALL], windows[n, PUT], is_option)
-                work[_FLOOR, j] = (floor / early[j] - value[j]) / 2
-                work[_CEILING, j] = (ceiling / early[j] - value[j]) / 2
+                work[_FLOOR, j] = (floor / early[j] + max(lift[j], 0.0) - value[j]) / 2
+                work[_CEILING, j] = max((ceiling / early[j] + min(lift[j], 0.0) - value[j]) / 2, work[_FLOOR, j])
                 if not math.isfinite(floor if held[j] < 0 else ceiling):
                     held[j] = 0.0
             pinned = held if bounded else free
             _diffuse(value, lower[n], upper[n], beyond[n], floor_node, jumps, extent, half_step, pinned, bounded, work)
+            if bounded:
+                _lift_frontier(held, lift, work)
             for j in range(count):
                 value[j] *= early[j]
 
@@ -262,7 +294,7 @@ def roll_forward(
     target. `absorbing[n]` is the first node that survives step n, and the top node does not; empty absorbs none.
     """
     count = len(prices)
-    work, free = np.empty((10, count)), np.zeros(count)
+    work, free = np.empty((12, count)), np.zeros(count)
     trial = work[_POINT]
     for n in range(len(times) - 1):
         half_step = (times[n + 1] - times[n]) / 2
