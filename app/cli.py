@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from app.commands import imports
+from app.commands.calibrate import calibrate
 from app.commands.price import price
 from app.commands.process import prepare_process
 from app.commands.serve import serve
@@ -21,6 +22,7 @@ cli.command()(worker)
 cli.command()(price)
 cli.command()(term_structure)
 cli.command()(simulate)
+cli.command()(calibrate)
 cli.add_typer(imports.commands, name="import")
 
 

@@ -18,7 +18,7 @@ from app.api.access import with_cors
 from app.api.computing import RawRoute
 from app.api.gateway import Gateway
 from app.api.replies import problem_reply
-from app.api.routes import batch, explorer, health, imports, jobs, models, price, simulate, term_structure
+from app.api.routes import batch, calibrate, explorer, health, imports, jobs, models, price, simulate, term_structure
 from app.api.service import Service
 from app.api.spec import complete_spec
 from app.schemas.problems import ProblemError, invalid_request, plain_problem
@@ -29,6 +29,7 @@ ROUTERS = [
     batch.router,
     term_structure.router,
     simulate.router,
+    calibrate.router,
     imports.router,
     jobs.router,
     models.router,

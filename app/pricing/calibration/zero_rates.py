@@ -1,0 +1,87 @@
+"""The errors of a model's own zero rates against a curve's."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from app.pricing.calibration.least_squares import Evaluation, Objective
+from app.pricing.calibration.parameters import Values
+from app.pricing.engines import discounting
+from app.pricing.engines.pde.extrapolation import richardson
+from app.pricing.engines.pde.lattice import Lattice
+from app.pricing.engines.pde.layout import Events, Layout
+from app.pricing.engines.pde.refinement import find_domain
+from app.pricing.engines.pde.rollback import market_events
+from app.pricing.market import Market
+from app.pricing.models.base import Model, ZeroFormula
+from app.pricing.types import Array, Checkpoint
+
+Build = Callable[[Values], Market]
+
+# A hundredth of a basis point.
+RESOLUTION = 1e-6
+# The starts are compared on at most this many points of a dense curve.
+_ROUGH_POINTS = 24
+_ROUGH_LEVELS, _FINE_LEVELS = (2, 3), (6, 8, 12)
+_BUILD_SECONDS = 4e-5
+
+
+def curve_objectives(build: Build, sample: Market, times: Array, rates: Array) -> tuple[Objective, Objective]:
+    """The rough objective and the fine one. `sample` is the model at any start."""
+    few = np.unique(np.linspace(0, len(times) - 1, min(len(times), _ROUGH_POINTS)).round().astype(int))
+    return (
+        _objective(build, sample, times[few], rates[few], rough=True),
+        _objective(build, sample, times, rates, rough=False),
+    )
+
+
+def _objective(build: Build, sample: Market, times: Array, rates: Array, *, rough: bool) -> Objective:
+    formula = _quick_formula(sample.model, rough)
+    if formula is None:
+        return _grid_objective(build, sample, times, rates, _ROUGH_LEVELS if rough else _FINE_LEVELS)
+    maturities = times.tolist()
+
+    def evaluate(values: Values, checkpoint: Checkpoint) -> Evaluation:
+        def errors(at: Values) -> Array:
+            market = build(at)
+            quick = _quick_formula(market.model, rough)
+            if quick is None:
+                found = discounting.by_pde(market, maturities, 1e-9, checkpoint)
+            else:
+                found = discounting.by_formula(market, quick, maturities, checkpoint)
+            return -np.array(found.log_prices) / times - rates
+
+        return Evaluation(errors(values), errors)
+
+    seconds = _BUILD_SECONDS + len(times) * formula.seconds(0.0, maturities[-1])
+    return Objective(evaluate, len(times), RESOLUTION, seconds)
+
+
+def _quick_formula(model: Model, approximate: bool) -> ZeroFormula | None:
+    formulas = model.zero_formulas()
+    formula = formulas.get("closed_form") or formulas.get("riccati")
+    return formula if formula and (approximate or not formula.approximation) else None
+
+
+def _grid_objective(build: Build, sample: Market, times: Array, rates: Array, levels: tuple[int, ...]) -> Objective:
+    """Fixed levels keep the cost even. The reported residuals come from the engine, which bounds its error."""
+
+    def errors(model: Model, layout: Layout, checkpoint: Checkpoint) -> Array:
+        found = []
+        for level in levels:
+            lattice = Lattice(model, layout, level, checkpoint)
+            found.append(np.cumsum(lattice.state_prices().log_steps)[lattice.indices(times) - 1])
+        return -richardson(levels, np.array(found), 2 * len(levels))[-1] / times - rates
+
+    def evaluate(values: Values, checkpoint: Checkpoint) -> Evaluation:
+        market = build(values)
+        layout = find_domain(market, Events(market_events(market, times)), 1e-6, checkpoint).layout
+
+        def nearby(at: Values) -> Array:
+            model = build(at).model
+            return errors(model, layout.refitted(model), checkpoint)
+
+        return Evaluation(errors(market.model, layout, checkpoint), nearby)
+
+    work = (len(times) + 30) * sum(level**2 for level in levels) * (4 if sample.model.jumps else 1)
+    return Objective(evaluate, len(times), RESOLUTION, 1e-3 + 5e-7 * work, on_grid=True)

@@ -1,0 +1,83 @@
+"""A model's parameters, from a curve, from quotes or from a history."""
+
+import math
+from typing import Any
+
+from app.limits import Limits
+from app.pricing.errors import Refusal
+from app.pricing.types import Checkpoint
+from app.schemas.calibration import CalibrationRequest
+from app.tasks.base import Json, Task
+from app.tasks.calibration_base import Calibration, naming_fixed
+from app.tasks.calibration_curve import CurveCalibration
+from app.tasks.calibration_history import HistoryCalibration
+from app.tasks.calibration_quotes import QuoteCalibration
+from app.tasks.methodical import _until_overrun
+
+_CURVE = {"times": [0.5, 1, 2, 5, 10, 30], "zero_rates": [0.031, 0.0322, 0.0338, 0.0372, 0.0408, 0.0449]}
+_SWAPTION = {"type": "swaption", "side": "payer", "maturity": 10, "strike": "atm"}
+_HISTORY = {
+    "dates": [round(month / 12, 4) for month in range(60)],
+    "rates": [round(0.03 + 0.004 * math.sin(month / 4) + 0.002 * math.sin(month**2), 5) for month in range(60)],
+}
+EXAMPLES: dict[str, dict[str, Any]] = {
+    "curve": {"model_type": "vasicek", "curve": _CURVE},
+    "quotes": {
+        "model_type": "hull_white",
+        "curve": _CURVE,
+        "quotes": [
+            {"instrument": _SWAPTION | {"expiry": expiry}, "normal_volatility": volatility}
+            for expiry, volatility in ((1, 0.0094), (3, 0.0092), (5, 0.0091), (7, 0.009))
+        ],
+    },
+    "history": {"model_type": "vasicek", "history": _HISTORY},
+}
+# Small requests that between them reach every kernel.
+WARMING: list[dict[str, Any]] = [
+    *EXAMPLES.values(),
+    EXAMPLES["quotes"] | {"model_type": "cir", "fixed": {"short_rate": 0.03, "mean_reversion": 0.1, "theta": 0.004}},
+    *(EXAMPLES["history"] | {"model_type": name} for name in ("cir", "longstaff", "logistic")),
+    *(
+        EXAMPLES["history"] | {"fixed": {"jumps": {"intensity": 1, "size": size}}}
+        for size in ({"mean": 0, "stdev": 0.002}, {"type": "exponential", "mean": 0.002})
+    ),
+]
+
+
+class CalibrationTask(Task[CalibrationRequest]):
+    kind = "calibration"
+    request_type = CalibrationRequest
+
+    def __init__(self, request: CalibrationRequest, limits: Limits) -> None:
+        super().__init__(request, limits)
+        with naming_fixed():
+            self.calibration = _target(request)(request, limits)
+        self.seconds = self.calibration.seconds
+        if self.seconds > limits.max_job_seconds:
+            raise Refusal(
+                self.calibration.target,
+                f"This fit would take about {self.seconds:,.0f} seconds, and a job may take "
+                f"{limits.max_job_seconds:,g}. Give less data, or hold more parameters in `fixed`.",
+            )
+
+    def compute_now(self) -> Json:
+        return self.start(_until_overrun())
+
+    def start(self, checkpoint: Checkpoint) -> Json:
+        with naming_fixed():
+            return self.calibration.run(checkpoint)
+
+
+def _target(request: CalibrationRequest) -> type[Calibration]:
+    if request.quotes is not None:
+        if request.history is not None:
+            raise Refusal("history", "A model is fitted to `quotes` or to a `history`, not to both. Remove one.")
+        return QuoteCalibration
+    for name in ("objective", "stepped_volatility"):
+        if request.__dict__[name] != CalibrationRequest.model_fields[name].default:
+            raise Refusal(name, "This applies only to a fit to `quotes`. Remove it, or add them.")
+    if request.history is not None:
+        return HistoryCalibration
+    if request.curve is None:
+        raise Refusal("curve", "Give something to fit: a `curve`, `quotes` with a `curve`, or a `history`.")
+    return CurveCalibration
