@@ -1,6 +1,6 @@
 """The service over HTTP, beside a do-nothing route and pydocket's own round trip.
 
-Throughput is requests per second of the server's processor time, so that the load generator's share of the machine
+Throughput and scaling are by the server's processor time, so that the load generator's share of the machine
 does not count. Each comparison alternates its two sides and keeps the best round of each.
 """
 
@@ -43,11 +43,11 @@ def _best(*measures: Callable[[], float], rounds: int = _ROUNDS) -> list[float]:
 
 
 def _processor_seconds(pid: int, port: int, requests: list[bytes], connections: int) -> float:
-    """For each request."""
-    process = psutil.Process(pid)
-    before = sum(process.cpu_times()[:2])
+    """For each request, in the server and all its children."""
+    family = [psutil.Process(pid), *psutil.Process(pid).children()]
+    before = sum(sum(process.cpu_times()[:2]) for process in family)
     drive(port, requests, connections)
-    return (sum(process.cpu_times()[:2]) - before) / len(requests)
+    return (sum(sum(process.cpu_times()[:2]) for process in family) - before) / len(requests)
 
 
 @contextlib.contextmanager
@@ -105,8 +105,10 @@ def _ten_times(what: str, large: float, small: float) -> Row:
 
 def _maturities(service: LiveService) -> Row:
     def seconds(count: int) -> float:
-        body = {"model": model(_rng), "maturities": [30 * (n + 1) / count for n in range(count)]}
-        return drive(service.settings["port"], [post("/term-structure", body, _WAIT)])[0]
+        maturities = [30 * (n + 1) / count for n in range(count)]
+        bodies = [{"model": model(_rng), "maturities": maturities} for _ in range(100_000 // count)]
+        requests = [post("/term-structure", body, _WAIT) for body in bodies]
+        return _processor_seconds(service.process.pid, service.settings["port"], requests, 1)
 
     return _ten_times("maturities", *_best(lambda: seconds(100_000), lambda: seconds(10_000)))
 
@@ -133,10 +135,10 @@ def _tiny_job(service: LiveService) -> Row:
     return _row("A tiny job with Prefer: wait", *times, ours / theirs, 3, at_most=True)
 
 
-def _simulation(service: LiveService, paths: int) -> float:
+def _simulation(paths: int) -> list[bytes]:
     body = simulated_zero(random.Random(1), paths)
     body["monte_carlo"]["seed"] = _rng.getrandbits(30)
-    return drive(service.settings["port"], [post("/price", body, _WAIT)])[0]
+    return [post("/price", body, _WAIT)]
 
 
 def _large_simulations(one: LiveService, two: LiveService) -> list[Row]:
@@ -144,18 +146,19 @@ def _large_simulations(one: LiveService, two: LiveService) -> list[Row]:
     with ThreadPoolExecutor(1) as thread:
         timing = thread.submit(
             _best,
-            lambda: _simulation(one, 40_000_000),
-            lambda: _simulation(two, 40_000_000),
-            lambda: _simulation(one, 4_000_000),
+            lambda: drive(one.settings["port"], _simulation(20_000_000))[0],
+            lambda: drive(two.settings["port"], _simulation(20_000_000))[0],
+            lambda: _processor_seconds(one.process.pid, one.settings["port"], _simulation(20_000_000), 1),
+            lambda: _processor_seconds(one.process.pid, one.settings["port"], _simulation(2_000_000), 1),
             rounds=3,
         )
         while not timing.done():
             peak = max(peak, worker.memory_info().rss / _MEGABYTE)
             time.sleep(0.1)
-    alone, together, tenth = timing.result()
+    alone, together, whole, tenth = timing.result()
     return [
         _row("One large simulation on two workers", f"{together:.2f} s", f"one: {alone:.2f} s", alone / together, 1.7),
-        _ten_times("paths", alone, tenth),
+        _ten_times("paths", whole, tenth),
         _row("A worker's peak memory meanwhile", f"{peak:.0f} MB", "the limit: 500 MB", peak / 500, 1, at_most=True),
     ]
 

@@ -81,7 +81,8 @@ class Lane:
                     await self._deliver(step, alone=True)
 
     async def _deliver(self, step: str, *, alone: bool) -> None:
-        delivery = await self._patiently(lambda: self._steps.begin(step, NUMERICS_VERSION, alone=alone))
+        attempt = os.urandom(8).hex()
+        delivery = await self._patiently(lambda: self._steps.begin(step, NUMERICS_VERSION, attempt, alone=alone))
         if delivery is None:
             return
         about: dict[str, Any] = {"request_id": delivery.request_id, "job_id": delivery.job_id, "step": delivery.name}

@@ -98,7 +98,6 @@ def computing_route(
             result = await answer_in_thread(service, caller_of(request), task, request_hash, keep_request=keep_request)
         if result is None:
             orders = [order_of(task, request_hash)]
-            del task, body  # The reply may be held for minutes.
             [answer] = await answer_by_jobs(service, caller_of(request), orders, wait_deadline(request))
             if isinstance(answer, ProblemError):
                 raise answer

@@ -30,9 +30,9 @@ Answer = bytes | JobRecord | ProblemError
 
 
 def wait_deadline(request: Request) -> float:
-    """When a reply held by `Prefer: wait` is due, on the monotonic clock. RFC 7240 has a malformed one ignored."""
+    """When a reply held by `Prefer: wait` is due, on the monotonic clock; 0 if the header is absent or malformed."""
     asked = _WAIT.search(",".join(request.headers.getlist("prefer")))
-    return time.monotonic() + (min(float(asked[1]), service_of(request).settings.max_wait_seconds) if asked else 0)
+    return time.monotonic() + min(float(asked[1]), service_of(request).settings.max_wait_seconds) if asked else 0.0
 
 
 def answer_at_once(service: Service, task: Task[Any], request_hash: str) -> bytes | None:

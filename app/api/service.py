@@ -68,6 +68,7 @@ class Service:
     async def _upkeep(self) -> None:
         """Expire records even when no worker runs, and notice when Redis goes or comes back."""
         steps = Steps(self.connection)
+        await self.connection.warn_if_lossy()
         while True:
             with contextlib.suppress(Unavailable):
                 await steps.maintain()

@@ -1,9 +1,9 @@
 """The connection to Redis: our scripts, pydocket's two queues, and one way of being unavailable."""
 
 import asyncio
+import contextlib
 import logging
 from collections.abc import Awaitable, Sequence
-from contextlib import AsyncExitStack
 from datetime import timedelta
 from importlib import resources
 from typing import Any, Self, TypeVar
@@ -59,7 +59,7 @@ class Connection:
         sources = {file.name.removesuffix(".lua"): file.read_text("utf-8") for file in folder.iterdir()}
         shared = sources.pop("shared")
         self._scripts = {name: self.redis.register_script(shared + source) for name, source in sources.items()}
-        self._exits = AsyncExitStack()
+        self._exits = contextlib.AsyncExitStack()
 
     async def __aenter__(self) -> Self:
         self._exits.push_async_callback(self.redis.aclose)
@@ -98,6 +98,17 @@ class Connection:
             log("redis_back")
             self.reachable = True
         return value
+
+    async def warn_if_lossy(self) -> None:
+        """Say so if the server is set up in a way that can lose accepted jobs."""
+        with contextlib.suppress(Unavailable):
+            info = await self.bounded(self.redis.info())
+            if not info.get("aof_enabled", 1):
+                log("redis_lossy", logging.WARNING, message="Set `appendonly yes`, or a restart of Redis loses jobs.")
+            if info.get("maxmemory") and info.get("maxmemory_policy", "").startswith("allkeys"):
+                log(
+                    "redis_lossy", logging.WARNING, message="Set `maxmemory-policy noeviction`, or jobs may be evicted."
+                )
 
     async def offer(self, steps: Sequence[bytes]) -> None:
         """Hand stored steps to the queue. If this fails or never happens, a worker's upkeep offers them again."""

@@ -118,7 +118,10 @@ class Jobs:
 
     async def wait(self, caller: Caller, job: JobRecord, ended: asyncio.Event, deadline: float) -> JobRecord:
         """The job once it has ended, or as it stands at the deadline, which is on the monotonic clock."""
-        while not job.has_ended and not self._draining and (left := deadline - time.monotonic()) > 0:
+        while deadline and not job.has_ended:
+            left = 0 if self._draining else deadline - time.monotonic()
+            if left <= 0 and not ended.is_set():
+                break
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(min(left, _LOOK_AGAIN_SECONDS)):
                     await ended.wait()

@@ -67,9 +67,12 @@ class Steps:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
 
-    async def begin(self, step: str, numerics_version: int, *, alone: bool) -> Delivery | None:
-        """None if the step is already done, is no longer wanted, or is for a newer release."""
-        reply = await self._connection.run("begin_step", step, numerics_version, MOST_DELIVERIES, int(alone))
+    async def begin(self, step: str, numerics_version: int, attempt: str, *, alone: bool) -> Delivery | None:
+        """None if the step is already done, is no longer wanted, or is for a newer release.
+
+        Calls with the same `attempt` count as one delivery.
+        """
+        reply = await self._connection.run("begin_step", step, numerics_version, MOST_DELIVERIES, int(alone), attempt)
         if reply[0] == b"alone":
             raise MustRunAlone
         if reply[0] == b"skip":

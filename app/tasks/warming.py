@@ -29,6 +29,7 @@ async def warm_up_in_turn() -> None:
             outcome.set_result(None)
 
     began = time.monotonic()
+    log("kernels_warming", message="The first start compiles them, which takes a few minutes at most.")
     threading.Thread(target=run, name="warm-up", daemon=True).start()
     await asyncio.wrap_future(outcome)
     # numba leaves so many objects that a full collection would pause a request for a tenth of a second.

@@ -62,6 +62,10 @@ async def submitted(connection, number=0, numerics=1):
     return job, next(step for step in steps if request_hash in step)
 
 
+def begin(connection, step, numerics=1, attempt=None, alone=False):
+    return Steps(connection).begin(step, numerics, attempt or os.urandom(8).hex(), alone=alone)
+
+
 def test_a_step_stored_but_never_queued_is_offered_by_a_worker(run):
     async def scenario(connection):
         _, step = await submitted(connection)
@@ -78,11 +82,11 @@ def test_a_step_stored_but_never_queued_is_offered_by_a_worker(run):
 def test_a_step_that_ran_twice_counts_once(run):
     async def scenario(connection):
         steps, (job, step) = Steps(connection), await submitted(connection)
-        first, second = await steps.begin(step, 1, alone=False), await steps.begin(step, 1, alone=False)
+        first, second = await begin(connection, step), await begin(connection, step)
         await steps.end(first, Outcome("succeeded", b'{"n":1}'), 0.1)
         await steps.end(second, Outcome("failed", b"{}"), 0.1)
         assert (await Jobs(connection).read(CALLER, job.id)).result == b'{"n":1}'
-        assert await steps.begin(step, 1, alone=False) is None
+        assert await begin(connection, step) is None
 
     run(scenario)
 
@@ -90,14 +94,35 @@ def test_a_step_that_ran_twice_counts_once(run):
 def test_only_silent_deliveries_count_and_the_last_runs_alone(run):
     async def scenario(connection):
         steps, (_, step) = Steps(connection), await submitted(connection)
-        alive = await steps.begin(step, 1, alone=False)
+        alive = await begin(connection, step)
         for _ in range(5):
-            assert (await steps.begin(step, 1, alone=False)).number == 2
+            assert (await begin(connection, step)).number == 2
             await steps.report(alive, 0.1)
-        await steps.begin(step, 1, alone=False)
+        await begin(connection, step)
         with pytest.raises(MustRunAlone):
-            await steps.begin(step, 1, alone=False)
-        assert (await steps.begin(step, 1, alone=True)).number == 3
+            await begin(connection, step)
+        assert (await begin(connection, step, alone=True)).number == 3
+
+    run(scenario)
+
+
+def test_a_call_repeated_after_a_timeout_is_one_delivery(run):
+    async def scenario(connection):
+        _, step = await submitted(connection)
+        assert [(await begin(connection, step, attempt="same")).number for _ in range(5)] == [1] * 5
+
+    run(scenario)
+
+
+def test_work_half_done_by_older_numerics_starts_again(run):
+    async def scenario(connection):
+        _, step = await submitted(connection)
+        await Steps(connection).end(await begin(connection, step), Outcome("split", b"{}", 1.0, [b"{}"]), 0.1)
+        _, part = await submitted(connection)
+        assert await begin(connection, part, numerics=2) is None
+        _, step = await submitted(connection)
+        again = await begin(connection, step, numerics=2)
+        assert (again.name, again.state) == ("start", None)
 
     run(scenario)
 
@@ -105,7 +130,7 @@ def test_only_silent_deliveries_count_and_the_last_runs_alone(run):
 def test_a_cancelled_run_cannot_end_the_next_one(run):
     async def scenario(connection):
         steps, jobs, (job, step) = Steps(connection), Jobs(connection), await submitted(connection)
-        old = await steps.begin(step, 1, alone=False)
+        old = await begin(connection, step)
         await jobs.cancel(CALLER, job.id)
         await submitted(connection)
         assert await steps.report(old, 0.9) is None
@@ -118,8 +143,8 @@ def test_a_cancelled_run_cannot_end_the_next_one(run):
 def test_work_of_a_newer_release_waits_for_a_newer_worker(run):
     async def scenario(connection):
         _, step = await submitted(connection, numerics=2)
-        assert await Steps(connection).begin(step, 1, alone=False) is None
-        assert (await Steps(connection).begin(step, 2, alone=False)).number == 1
+        assert await begin(connection, step) is None
+        assert (await begin(connection, step, numerics=2)).number == 1
 
     run(scenario)
 
@@ -127,7 +152,7 @@ def test_work_of_a_newer_release_waits_for_a_newer_worker(run):
 def test_the_shared_cache_is_bounded_and_drops_job_results_last(run):
     async def scenario(connection):
         cache, steps, (job, step) = SharedCache(connection), Steps(connection), await submitted(connection, 1000)
-        await steps.end(await steps.begin(step, 1, alone=False), Outcome("succeeded", b'{"n":1}'), 0.1)
+        await steps.end(await begin(connection, step), Outcome("succeeded", b'{"n":1}'), 0.1)
         for number in range(60):
             await cache.put(CALLER, f"{number:064x}", "drill", b"{}", b"x" * 5000)
         assert 40_000 < (await Jobs(connection).census()).totals["kept_bytes"] < 52_000

@@ -9,13 +9,15 @@ end
 local work, round = key('work', hash), key('round', hash)
 
 if outcome == 'released' then
-  call('HINCRBY', work, 'deliveries:' .. name, -1)
+  if call('HDEL', work, 'attempt:' .. name) == 1 then
+    call('HINCRBY', work, 'deliveries:' .. name, -1)
+  end
   call('ZADD', STEPS, now, step)
   return {}
 end
 
 call('ZREM', STEPS, step)
-call('HDEL', work, 'deliveries:' .. name)
+call('HDEL', work, 'deliveries:' .. name, 'attempt:' .. name)
 call('HINCRBY', TOTALS, 'steps', 1)
 
 if outcome == 'succeeded' or outcome == 'failed' then
