@@ -11,7 +11,7 @@ from app.market.files.cells import Figure, is_missing, listed, quoted
 from app.market.files.options import FILE, Compounding, Options, RateType
 from app.market.files.reading import matching, prefer, read_file, require_one_sheet, source_notes, usual
 from app.market.files.series import Series
-from app.market.files.units import to_decimals
+from app.market.files.units import jump_notes, to_decimals
 from app.pricing.errors import Refusal
 
 # Where a file has one curve in several forms, the form that needs the fewest assumptions comes first.
@@ -34,6 +34,8 @@ def import_curve(content: bytes, options: Options, limits: Limits) -> dict[str, 
     in_curve = set(members)
     if unused := [series.name for series in found if series.sheet is members[0].sheet and series not in in_curve]:
         notes.append(f"Not part of this curve: {listed(unused, 8)}.")
+    if len({series.family for series in members}) > 1:
+        notes.append(f"Taken as one curve, though labelled differently: {listed(s.name for s in members)} (column).")
     date, points = _points(members, options.date, notes)
     times = [series.tenor or 0.0 for series, _ in points]
     if times[-1] > limits.max_years or len(times) > limits.max_points:
@@ -49,7 +51,7 @@ def import_curve(content: bytes, options: Options, limits: Limits) -> dict[str, 
         curve: dict[str, Any] = {"discount_factors": _discount_factors(points)}
     else:
         rates = to_decimals(points, members, options.unit, notes)
-        _note_jumps(points, rates, notes)
+        notes += jump_notes([quoted(series.name) for series, _ in points], rates)
         if kind == "zero":
             curve = {"zero_rates": _continuous(times, rates, members[0], options.compounding, notes)}
         elif kind == "par":
@@ -112,8 +114,9 @@ def _curve_name(curve: list[Series], curves: list[list[Series]]) -> str:
     others = "\n".join(label for other in curves[:50] if other is not curve for label in other[0].labels).casefold()
     shared = [label for label in curve[0].labels if all(label in series.labels for series in curve)]
     names = [series.name for series in curve]
-    ends = [end.strip() for cut in range(len(names[0])) for end in (names[0][:cut], names[0][cut:])]
-    shared.append(max((end for end in ends if all(end in name for name in names[:50])), key=len, default=""))
+    for pieces in ([names[0][:cut] for cut in range(80)], [names[0][-cut:] for cut in range(1, 80)]):
+        common = [piece.strip() for piece in pieces if all(piece in name for name in names[:50])]
+        shared.append(max(common, key=len, default=""))
     return min((label for label in shared if label.casefold() not in others), key=len, default=curve[0].name)
 
 
@@ -230,14 +233,3 @@ def _bill_prices(times: list[float], rates: list[float], notes: list[str]) -> li
         raise Refusal("rate_type", "Only bills of up to a year are quoted on a discount basis. Change rate_type.")
     notes.append("Each rate became the discount factor 1 - rate × days / 360.")
     return prices
-
-
-def _note_jumps(points: Points, rates: list[float], notes: list[str]) -> None:
-    """A slipped decimal point, or one value in another unit."""
-    for ((before, _), first), ((after, _), second) in pairwise(zip(points, rates, strict=True)):
-        if abs(second - first) > 0.02 and max(abs(first), abs(second)) > 8 * min(abs(first), abs(second)):
-            notes.append(
-                f"The rate jumps from {first:.4%} at {quoted(before.name)} to {second:.4%} at {quoted(after.name)}: "
-                "check both values."
-            )
-            return

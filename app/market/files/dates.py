@@ -62,7 +62,9 @@ _CELL_FORMS = [re.compile(_WEEKDAY + form + _TIME, _FLAGS) for form in _DAYS] + 
     re.compile(form, _FLAGS) for form in _PERIODS
 ]
 _TEXT_FORMS = [re.compile(rf"(?<![\w./-]){form}(?![0-9])", _FLAGS) for form in _DAYS]
-_COUNT = re.compile(r"(?P<serial>[1-7]\d{4})(?:[.,]\d+)?|(?P<seconds>\d{9,10})(?:\d{3})?", _FLAGS)
+_COUNT = re.compile(
+    r"(?P<serial>[1-7]\d{4})(?:[.,]\d+)?|(?P<seconds>\d{9,10})(?:\d{3})?|(?P<year>(?:19|20)\d\d)", _FLAGS
+)
 _HEADING = re.compile(
     r"(?<![a-z])(dates?|datum|data|fecha|day|period|timestamp|as ?of)(?![a-z])|日付|基準日|日期", re.I
 )
@@ -92,7 +94,7 @@ def looks_like_date(cell: str) -> bool:
 
 
 def looks_like_day_count(cell: str) -> bool:
-    """A spreadsheet's serial number or a Unix time: a date only where its column is known to hold dates."""
+    """A serial number, a Unix time or a year: a date only where its column is known to hold dates."""
     return _COUNT.fullmatch(cell) is not None
 
 
@@ -148,6 +150,9 @@ def _from_count(cell: str, said: dict[str, None]) -> datetime.date:
     match = _COUNT.fullmatch(cell)
     if match is None:
         raise Refusal(FILE, f"{quoted(cell)} is not a date. Write it as year-month-day, such as 2024-01-31.")
+    if match["year"]:
+        said["The dates are years; each was read as its first day."] = None
+        return datetime.date(int(cell), 1, 1)
     if match["serial"]:
         said["The dates are spreadsheet serial numbers, read in the usual 1900 date system."] = None
         return _SERIAL_ZERO + datetime.timedelta(days=int(match["serial"]))

@@ -10,7 +10,7 @@ from app.market.files.cells import listed, quoted
 from app.market.files.options import FILE, Options
 from app.market.files.reading import matching, prefer, read_file, require_one_sheet, source_notes, usual
 from app.market.files.series import Series
-from app.market.files.units import to_decimals
+from app.market.files.units import jump_notes, to_decimals
 from app.pricing.errors import Refusal
 
 # Columns that come with a rate and are not it. Any other column might be the one meant, so the user is asked.
@@ -34,13 +34,16 @@ def import_history(content: bytes, options: Options, limits: Limits) -> dict[str
             rows_by_date[date].append(row)
     figures = {date: figure for date in sorted(rows_by_date) if (figure := series.figure_on(rows_by_date[date]))}
     if not figures:
-        dates = sorted(filter(None, (series.dates[row] for row in series.rows)))
+        known = sorted(filter(None, (series.dates[row] for row in series.rows)))
         raise Refusal(
             "start" if options.start else "end",
-            f"No value lies between start and end. The file runs from {dates[0]} to {dates[-1]}.",
+            f"No value lies between start and end. The file runs from {known[0]} to {known[-1]}.",
         )
     relatives = [series] if series.tenor is None else _same_curve(series, found)
     rates = to_decimals([(series, figure) for figure in figures.values()], relatives, options.unit, notes)
+
+    dates = [date.isoformat() for date in figures]
+    notes += jump_notes(dates, rates)
 
     skipped = len(rows_by_date) - len(figures)
     if skipped:
@@ -54,7 +57,7 @@ def import_history(content: bytes, options: Options, limits: Limits) -> dict[str
         )
     elif series.conventions.kind == "forward":
         notes.append("These are forward rates.")
-    return {"dates": [date.isoformat() for date in figures], "rates": rates, "skipped": skipped, "notes": notes}
+    return {"dates": dates, "rates": rates, "skipped": skipped, "notes": notes}
 
 
 def _choose(found: list[Series], options: Options) -> Series:

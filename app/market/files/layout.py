@@ -26,6 +26,7 @@ from app.pricing.errors import Refusal
 _MAX_SERIES = 10_000
 _MAX_LABELS = 40
 _MAX_TEXT_COLUMNS = 200
+_THOUSANDS = re.compile(r"[1-9][0-9]?[.,](?!000)[0-9]{3}")
 _VALUE_HEADING = re.compile(r"obs[_ ]?value(:.*)?|value|wert|valeur", re.IGNORECASE)
 _KEY_HEADING = re.compile(r"key|series([_ ]?(id|key|name|code))?|ticker|symbol", re.IGNORECASE)
 _REMARK_HEADING = re.compile(r"status|flag|comment|note|remark|obs[_ ]|revision", re.IGNORECASE)
@@ -104,7 +105,9 @@ def _heads_bare_tenors(heading: str) -> bool:
 def _holds_maturities(table: Table, tenor_column: int | None) -> bool:
     """Whether the dates are those of one curve's points, and not of observations."""
     if _MATURITY_HEADING.search(table.name(table.index)):
-        return True
+        # In the corner of a table of tenors by dates, the word speaks of the tenors.
+        beside_tenors = any(parse_tenor(table.name(column)) is not None for column in table.numeric)
+        return not (beside_tenors or table.numbered)
     if tenor_column is None or len(table.rows) < 2:
         return False
     return len(set(table.cells(tenor_column))) == len(set(table.cells(table.index))) == len(table.rows)
@@ -193,6 +196,9 @@ def _bare_tenors(cells: Sequence[str], heading: str, table: Table, options: Opti
     if not counts:
         return {}
     unit = unit_of_bare_tenors(list(counts.values()), heading, options.tenor_unit, table.notes)
+    if unit == "days":
+        # Days are whole, so the mark in 1,095 is a thousands separator.
+        counts |= {cell: round(count * 1000) for cell, count in counts.items() if _THOUSANDS.fullmatch(cell)}
     return {cell: in_years(count, unit) for cell, count in counts.items()}
 
 

@@ -32,7 +32,7 @@ def read_file(content: bytes, options: Options, limits: Limits, notes: list[str]
     for sheet in sheets:
         try:
             if table := find_table(sheet):
-                found.extend(series for series in read_series(table, options) if series.has_figures())
+                found += _with_figures(read_series(table, options), table.notes)
         except Refusal as refusal:
             # The sheet that cannot be read may be the one wanted, so another is not taken in its place.
             if len(sheets) == 1:
@@ -47,6 +47,13 @@ def read_file(content: bytes, options: Options, limits: Limits, notes: list[str]
             + (" It is all one line: with curl, send it by --data-binary, as -d drops line ends." if one_line else ""),
         )
     return found
+
+
+def _with_figures(found: list[Series], notes: list[str]) -> list[Series]:
+    empty = dict.fromkeys(series for series in found if not series.has_figures())
+    if names := [series.name for series in empty if series.tenor]:
+        notes.append(f"No value at all is given for {listed(names, 8)}.")
+    return [series for series in found if series not in empty]
 
 
 def _sheets(content: bytes, limits: Limits, notes: list[str]) -> list[Sheet]:

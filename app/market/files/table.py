@@ -64,7 +64,11 @@ def find_table(sheet: Sheet) -> Table | None:
     row = _index_row(sheet, _names_tenor)
     if row is not None:
         return _table(sheet.transposed(row), 0, False, _names_tenor, titles + _texts(sheet.rows[:row]))
-    return _bare_tenors(sheet, titles)
+    if (table := _bare_tenors(sheet, titles)) is not None:
+        return table
+    column = _index_column(sheet, lambda cell: parse_tenor(cell) is not None)
+    is_one_point = column is not None and len(sheet.rows[0]) <= 3
+    return _table(sheet, column or 0, False, _names_tenor, titles) if is_one_point else None
 
 
 def _names_tenor(cell: str) -> bool:
@@ -139,11 +143,7 @@ def _table(sheet: Sheet, index: int, dated: bool, fits: Callable[[str], bool], t
     first = next((at for at in rows if _has_figure(sheet.rows[at], index)), None)
     if first is None:
         return None
-    while (
-        first > 0
-        and fitting[sheet.rows[first - 1][index]]
-        and _is_blank_entry(sheet.rows[first - 1], sheet.rows[first], first > 1)
-    ):
+    while first > 0 and fitting[sheet.rows[first - 1][index]] and _is_entry(sheet, first - 1, index):
         first -= 1
     rows = [at for at in rows if at >= first and (dated or len(sheet.rows[at][index]) < 60)]
     if not rows:
@@ -175,12 +175,15 @@ def _without_footnotes(sheet: Sheet, titles: list[str]) -> Sheet:
     return sheet
 
 
-def _is_blank_entry(row: Sequence[str], below: Sequence[str], has_rows_above: bool) -> bool:
-    """A row of data whose values are all missing, as against a heading or a title."""
-    marks = [
-        cell for cell, under in zip(row, below, strict=True) if is_number(under) and not looks_like_day_count(cell)
-    ]
-    return all(map(is_missing, marks)) and (has_rows_above or any(marks))
+def _is_entry(sheet: Sheet, at: int, index: int) -> bool:
+    """Whether a row with a date or tenor but no number is data, with its values missing or mistyped, or a title."""
+    cells = [cell for column, cell in enumerate(sheet.rows[at]) if cell and column != index]
+    pairs = zip(sheet.rows[at], sheet.rows[at + 1], strict=True)
+    if any(_names_tenor(cell) and is_number(below) for cell, below in pairs):
+        return False
+    if any(sum(map(bool, row)) > 1 for row in sheet.rows[max(at - 1, 0) : at]):
+        return True
+    return any(is_missing(cell) or re.search("[0-9]", cell) for cell in cells)
 
 
 def _check_other_rows(table: Table) -> None:

@@ -116,7 +116,7 @@ def _find_separator(text: str) -> str:
                 total += _likeness_to_data([clean(cell) for cell in row[:60]])
         except csv.Error:
             # The full read reports it, with its line.
-            return total + 1
+            return total + 0.5
         return total
 
     # Spaces also split titles into words that look like data, so they must win by far.

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from decimal import Decimal
+from itertools import pairwise
 from statistics import median
 
 from app.market.files.cells import Figure, is_missing, parse_figure, quoted
@@ -43,6 +44,14 @@ def to_decimals(
     if any(abs(rate) > 1 for rate in rates):
         notes.append("Some rates are above 100%: check the unit.")
     return rates
+
+
+def jump_notes(places: Sequence[str], rates: Sequence[float]) -> list[str]:
+    """Points out the first slipped decimal point, or value in another unit."""
+    for (before, first), (after, second) in pairwise(zip(places, rates, strict=True)):
+        if abs(second - first) > 0.02 and max(abs(first), abs(second)) > 8 * min(abs(first), abs(second)):
+            return [f"The rate jumps from {first:.4%} at {before} to {second:.4%} at {after}: check both values."]
+    return []
 
 
 class _Sizes:

@@ -39,6 +39,8 @@ DATED_CURVE = {
     "title cells": "Exported,2024-04-01\nDate,2024-03-15\nTenor,Zero\n6M,4.5\n2Y,4.25\n10Y,4\n",
     "title over a row": "Zero curve 2024-03-15\n6M,2Y,10Y\n4.5,4.25,4\n",
     "dates across": "Spot rates\nTenor,03/14/2024,03/15/2024\n6M,4.6,4.5\n2Y,4.3,4.25\n10Y,4.1,4\n",
+    "maturity in the corner": "Spot rates\nMaturity,2024-03-14,2024-03-15\n6M,4.6,4.5\n2Y,4.3,4.25\n10Y,4.1,4\n",
+    "maturity over the dates": "Spot rates\nMaturity,6M,2Y,10Y\n2024-03-15,4.5,4.25,4\n",
     "long": "date,tenor,zero\n2024-03-15,6M,4.5\n2024-03-15,2Y,4.25\n2024-03-15,10Y,4\n2024-03-14,6M,4.6\n",
     "long numbers": "date,maturity,zero\n2024-03-15,0.5,4.5\n2024-03-15,2,4.25\n2024-03-15,10,4\n",
     "number headings": "Zero yields\nDate,0.5,2,10\n15.03.24,4.5,4.25,4\n14.03.24,4.6,4.3,4.1\n",
@@ -61,6 +63,22 @@ def test_a_curve_with_a_date(name):
 
 def test_bare_columns():
     assert curve("0.5,4.5\n2,4.25\n10,4\n", rate_type="zero")["curve"] == EXPECTED
+
+
+def test_a_single_point():
+    assert curve("Zero curve\n1Y,4\n")["curve"] == {"times": [1], "zero_rates": [0.04]}
+
+
+def test_days_with_a_thousands_separator():
+    assert curve('Days,Zero\n365,4\n"1,095",4\n')["curve"]["times"] == pytest.approx([1, 3])
+
+
+def test_a_tenor_without_a_value_is_noted():
+    assert noted(curve("Tenor,Zero\n1Y,\n2Y,4\n5Y,4\n"), '"1Y"')
+
+
+def test_years_as_dates():
+    assert history("Year,Rate\n2019,2.1\n2020,0.4\n2021,0.1\n")["dates"][-1] == "2021-01-01"
 
 
 def test_tenor_spellings():
@@ -181,3 +199,4 @@ def test_a_window_of_dates():
 
 def test_a_slipped_decimal_point_is_pointed_out():
     assert noted(curve("Tenor,Zero\n1Y,4.5\n2Y,0.045\n3Y,4.4\n"), 'at "2Y"')
+    assert noted(history("Date,Rate\n2024-01-02,0.053\n2024-01-03,5.3\n"), "at 2024-01-03")
