@@ -1,7 +1,7 @@
 """Rate files in, request fields out."""
 
 import asyncio
-from typing import Annotated
+from typing import Annotated, Any
 
 import orjson
 from fastapi import APIRouter, Query, Request, Response
@@ -14,13 +14,11 @@ router = APIRouter(tags=["files"])
 # A large file takes seconds, and must leave a thread for other requests.
 _FILES_AT_ONCE = asyncio.Semaphore(2)
 
-_FILE_BODY = {
-    "requestBody": {
-        "required": True,
-        "description": "The bytes of a CSV, TSV or xlsx file. The content type is not looked at.",
-        "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
-    }
-}
+
+def _file_body(example: str) -> dict[str, Any]:
+    content = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}, "example": example}}
+    description = "The bytes of a CSV, TSV or xlsx file. The content type is not looked at."
+    return {"requestBody": {"required": True, "description": description, "content": content}}
 
 
 @router.post(
@@ -28,7 +26,7 @@ _FILE_BODY = {
     operation_id="importCurve",
     summary="Read a yield curve from a file",
     response_model=ImportedCurve,
-    openapi_extra=_FILE_BODY,
+    openapi_extra=_file_body("Date,3 Mo,2 Yr,10 Yr\n03/15/2024,5.45,4.70,4.30\n"),
 )
 async def import_curve(request: Request, query: Annotated[CurveQuery, Query()]) -> Response:
     """Gives a `curve` for any request. Where the file is ambiguous, the error names the parameter that settles it."""
@@ -40,7 +38,7 @@ async def import_curve(request: Request, query: Annotated[CurveQuery, Query()]) 
     operation_id="importHistory",
     summary="Read a rate history from a file",
     response_model=ImportedHistory,
-    openapi_extra=_FILE_BODY,
+    openapi_extra=_file_body("DATE,DTB3\n2024-03-13,5.24\n2024-03-14,.\n2024-03-15,5.25\n"),
 )
 async def import_history(request: Request, query: Annotated[HistoryQuery, Query()]) -> Response:
     """Gives a `history` to calibrate to. Where the file is ambiguous, the error names the parameter that settles it."""
