@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import itertools
 import random
+import re
 import statistics
 import sys
 import time
@@ -21,6 +22,8 @@ from benchmarks.load import drive, post
 from benchmarks.workload import Request, mixed_job, simulated_zero, zero
 
 _FAULTS = ("worker", "Redis", "worker", "worker", "API")
+# Jobs arrive this many at a time, so that a fault meets a queue.
+_BURST = 50
 _TAKEOVER_SECONDS = 10
 _REFUSAL_SECONDS = 2
 
@@ -64,7 +67,7 @@ def submit_all(service: LiveService, requests: list[Request], seconds: float) ->
     began, jobs = time.monotonic(), []
     with service.client() as http:
         for index, (route, body) in enumerate(requests):
-            time.sleep(max(0.0, began + seconds * index / len(requests) - time.monotonic()))
+            time.sleep(max(0.0, began + seconds * (index - index % _BURST) / len(requests) - time.monotonic()))
             reply = until(lambda route=route, body=body: _accepted(http, route, body), "a 202", 600)
             # A 200 means that an earlier try was stored, but its reply was lost with the API.
             jobs.append(reply.json() if reply.status_code == 202 else {"status": "succeeded", "result": reply.json()})
@@ -90,12 +93,17 @@ def results_of(service: LiveService, jobs: list[dict[str, Any]]) -> list[dict[st
     return results
 
 
+def _is_busy(service: LiveService) -> bool:
+    return re.search(r"^ratesmith_jobs_running [1-9]", service.http.get("/metrics").text, re.MULTILINE) is not None
+
+
 def storm(deployment: Deployment, requests: list[Request], expected: list[Any], seconds: float, seed: int) -> bool:
     service, rng, faults = deployment.service, random.Random(seed), Counter[str]()
     with ThreadPoolExecutor(1) as thread:
         submitting = thread.submit(submit_all, service, requests, seconds)
         for fault in itertools.cycle(_FAULTS):
-            time.sleep(rng.uniform(2, 5))
+            time.sleep(rng.uniform(1, 4))
+            until(lambda: submitting.done() or _is_busy(service), "a burst of jobs", 600)
             if submitting.done():
                 break
             deployment.strike(fault, rng)
@@ -155,7 +163,7 @@ def outage(deployment: Deployment, rng: random.Random) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", type=int, default=1000)
-    parser.add_argument("--seconds", type=float, default=90, help="over which the jobs are submitted")
+    parser.add_argument("--seconds", type=float, default=120, help="over which the jobs are submitted")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--redis-server", default="redis-server", help="the binary for the second half")
     options = parser.parse_args()

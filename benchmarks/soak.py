@@ -40,7 +40,7 @@ def _bulk(http: httpx.Client, rng: random.Random) -> None:
     http.post("/term-structure", json={"model": model(rng), "maturities": maturities}, headers={"Accept": "text/csv"})
     scenarios = {"model": model(rng), "horizon": 5, "steps": 60, "paths": 200}
     result = http.post("/simulate", json=scenarios, headers=_WAIT).json()
-    http.get(f"/simulate/{result['request_hash']}/paths").raise_for_status()
+    http.get(result["downloads"][rng.choice(["csv", "parquet"])]).raise_for_status()
     http.get("/metrics")
 
 
