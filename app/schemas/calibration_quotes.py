@@ -75,4 +75,7 @@ class Quote(Input):
         par_rate, _ = unstruck.leg.par_rate_and_annuity(discount)
         if not math.isfinite(par_rate):
             raise Refusal(f"{field}.strike", "The curve gives no par rate this far out. Check that it is in decimals.")
-        return instrument.model_copy(update={"strike": par_rate}).resolve(clock, limits, field)
+        leg = unstruck.leg._replace(rate=par_rate)
+        if isinstance(instrument, Swaption):
+            return SwaptionContract(leg, instrument.side == "payer", instrument.exercise == "bermudan")
+        return CapFloorContract(leg, isinstance(instrument, Cap))

@@ -44,7 +44,7 @@ class HistoryCalibration(Calibration):
         )
         self.space = Space(ranges.unheld(parameters, template.held))
         self.today: Values = {} if "short_rate" in template.held else {"short_rate": self.history.rates[-1]}
-        sample = self._market(self.space.values(self.space.inside(self.space.point(self.starts[-1]))))
+        sample = self._market(self.space.values(self.space.point(self.starts[-1])))
         self.seconds = self.history_seconds = likelihood.predicted_seconds(self.space, self.law, len(self.starts))
         self.points = CurvePoints(self) if self.curve else None
         self.premium_space = Space(ranges.unheld([ranges.RISK_PRICE], template.held))

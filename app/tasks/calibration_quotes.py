@@ -9,6 +9,7 @@ import numpy as np
 
 from app.limits import Limits
 from app.pricing.calibration import least_squares, ranges
+from app.pricing.calibration.descent import Objective
 from app.pricing.calibration.parameters import Fit, Parameter, Space, Values
 from app.pricing.calibration.quotes import Targets, fine_tolerance, quote_objectives, step_name, value, valuing_seconds
 from app.pricing.engines import choice
@@ -34,8 +35,8 @@ _BORROWED = Notice(
 
 class _Stage(NamedTuple):
     space: Space
-    rough: least_squares.Objective
-    fine: least_squares.Objective
+    rough: Objective
+    fine: Objective
 
     @property
     def seconds(self) -> float:
@@ -168,7 +169,10 @@ class QuoteCalibration(Calibration):
         others = [each for each in self.space.parameters if each.name != "volatility"]
         (volatility,) = (each for each in self.space.parameters if each.name == "volatility")
         start = max(constant["volatility"], volatility.size / 10)
-        steps = [volatility._replace(name=step_name(index), size=start) for index in range(len(self.steps))]
+        steps = [
+            volatility._replace(name=step_name(index), low=0.0, size=start, squared=True)
+            for index in range(len(self.steps))
+        ]
         return others, steps, {each.name: constant[each.name] for each in others} | {each.name: start for each in steps}
 
     def _stepping_seconds(self, start: Values) -> float:
@@ -182,7 +186,8 @@ class QuoteCalibration(Calibration):
         others, steps, known = self._split(constant.values)
         if len(self.fitted) > len(steps):
             return self._stage([*others, *steps], known, self.targets).fit(self.numbers, checkpoint)
-        names, fits = [each.name for each in others], []
+        names = [each.name for each in others]
+        fits: list[Fit] = []
         in_turn = sorted(range(len(steps)), key=lambda index: self.fitted[index].last_expiry)
         for step, index in zip(steps, in_turn, strict=True):
             watched = portion(checkpoint, len(fits) / len(steps), 1 / len(steps))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize
 
 from app.pricing.calibration.densities import Transitions
-from app.pricing.calibration.parameters import NOTHING_TO_FIT, Fit, Mask, Space, Values, inverse, judged
+from app.pricing.calibration.parameters import NOTHING_TO_FIT, Fit, Space, Values, inverse, judged
 from app.pricing.errors import Refusal
 from app.pricing.types import Array, Checkpoint, portion
 
@@ -36,7 +36,7 @@ def maximise(
         found = []
         for done, start in enumerate(starts):
             surface = _Surface(space, held, law, portion(checkpoint, done * share, share))
-            point = space.inside(space.point(start))
+            point = space.point(start)
             if math.isfinite(surface.height(point)):
                 point = surface.climb(point) if len(space) else point
                 found.append((surface.height(point), point))
@@ -77,7 +77,8 @@ class _Surface:
         space, units = self.space, self._units(point)
         for _ in range(_MOST_NEWTON_STEPS):
             at_low, at_high = point - space.low < _TOUCHING * units, space.high - point < _TOUCHING * units
-            point, free = np.where(at_low, space.low, np.where(at_high, space.high, point)), ~(at_low | at_high)
+            point = np.where(at_low, space.low, np.where(at_high, space.high, point))
+            free = (~(at_low | at_high)).tolist()
             steps = np.minimum(_CURVATURE_STEP * units, np.minimum(point - space.low, space.high - point))
             height, (scores, information) = self.height(point), self._derivatives(point, steps, free)
             covariance, gradient = inverse(information, free), scores.sum(axis=1)
@@ -136,7 +137,7 @@ class _Surface:
             return origin, 0.0, True
         return space.inside(origin + units * result.x), -float(result.fun), bool(result.success)
 
-    def _derivatives(self, point: Array, steps: Array, free: Mask) -> tuple[Array, Array]:
+    def _derivatives(self, point: Array, steps: Array, free: Sequence[bool]) -> tuple[Array, Array]:
         """Each observation's scores, and minus the Hessian, by central differences."""
         here, moves = self._each(point), np.diag(steps)
         scores, bends = np.zeros((len(point), len(here))), np.zeros((len(point), len(point)))

@@ -18,7 +18,8 @@ Indices = NDArray[np.int64]
 class OptionBatch:
     """The flows of all options end to end. Each option's first is its strike, paid at expiry."""
 
-    def __init__(self, claims: Sequence[Claim], curve: Curve) -> None:
+    def __init__(self, claims: Sequence[Claim], curve: Curve, weights: Array) -> None:
+        """Each claim is held in the amount of its weight."""
         self.count = len(claims)
         options = [(owner, option) for owner, claim in enumerate(claims) for option in claim.europeans()]
         lengths = [len(option.times) + 1 for _, option in options]
@@ -29,18 +30,19 @@ class OptionBatch:
         self._signs = np.array([1.0 if option.is_call else -1.0 for _, option in options])
         times = np.array([time for _, option in options for time in (option.expiry, *option.times)], dtype=float)
         amounts = np.array([amount for _, option in options for amount in (-option.strike, *option.amounts)])
-        spreads = np.array([claim.spread for claim in claims])[self._owners[self._option_of_flow]]
-        self._values = amounts * np.exp(curve.log_discounts(times) - spreads * times)
+        self._owner_of_flow = self._owners[self._option_of_flow]
+        spreads = np.array([claim.spread for claim in claims])[self._owner_of_flow]
+        self._values = weights[self._owner_of_flow] * amounts * np.exp(curve.log_discounts(times) - spreads * times)
         self._lives = times - self._expiries[self._option_of_flow]
 
-    def gaussian(self, reversion: float, steps: Array, variances: Array) -> tuple[Array, Array]:
-        """Prices under a volatility whose square is `variances[k]` from `steps[k]` on.
+    def gaussian(self, terms: Array, steps: Array, *, by_squares: bool) -> tuple[Array, Array]:
+        """Prices, and their derivatives by `terms`: the mean reversion, and then the volatility from each of `steps`.
 
-        Also gives their derivatives: by the mean reversion, and then by each variance.
+        With `by_squares`, the derivatives are by the squares of the volatilities.
         """
-        prices, slopes = np.zeros(self.count), np.zeros((self.count, 1 + len(steps)))
+        prices, slopes = np.zeros(self.count), np.zeros((self.count, len(terms)))
         options = (self._owners, self._edges, self._expiries, self._signs, self._lives, self._values)
-        _gaussian_prices(*options, reversion, steps, variances, prices, slopes)
+        _gaussian_prices(*options, terms, steps, by_squares, prices, slopes)
         return prices, slopes
 
     def square_root(self, initial: float, level: float, reversion: float, volatility: float) -> Array:
@@ -68,7 +70,7 @@ class OptionBatch:
             (shifted / (1 + tilt))[live] / scale[live],
         )
         paid = self._values * (chances - (self._signs < 0)[each])
-        return np.bincount(self._owners[each], paid, self.count).astype(float)
+        return np.bincount(self._owner_of_flow, paid, self.count).astype(float)
 
 
 @kernel
@@ -123,14 +125,14 @@ def _gaussian_prices(
     signs: Array,
     lives: Array,
     values: Array,
-    reversion: float,
+    terms: Array,
     steps: Array,
-    variances: Array,
+    by_squares: bool,
     prices: Array,
     slopes: Array,
 ) -> None:
     loadings, loading_slopes, cumulants = np.empty(len(lives)), np.empty(len(lives)), np.empty(len(lives))
-    weights = np.empty(len(steps))
+    reversion, weights = terms[0], np.empty(len(steps))
     for option in range(len(owners)):
         owner, first, last, expiry = owners[option], edges[option], edges[option + 1], expiries[option]
         variance = variance_slope = 0.0
@@ -141,8 +143,8 @@ def _gaussian_prices(
                 span, span_slope = _decayed(2 * reversion, end - steps[k])
                 fade = math.exp(-2 * reversion * (expiry - end))
                 weights[k] = span * fade
-                variance += weights[k] * variances[k]
-                variance_slope += 2 * (span_slope - span * (expiry - end)) * fade * variances[k]
+                variance += weights[k] * terms[1 + k] ** 2
+                variance_slope += 2 * (span_slope - span * (expiry - end)) * fade * terms[1 + k] ** 2
         for i in range(first, last):
             loadings[i], loading_slopes[i] = _decayed(reversion, lives[i])
             cumulants[i] = variance * loadings[i] ** 2 / 2
@@ -158,4 +160,4 @@ def _gaussian_prices(
             slopes[owner, 0] += density * deviation * loading_slopes[i]
         slopes[owner, 0] += by_variance * variance_slope
         for k in range(len(steps)):
-            slopes[owner, 1 + k] += by_variance * weights[k]
+            slopes[owner, 1 + k] += by_variance * weights[k] * (1.0 if by_squares else 2 * terms[1 + k])

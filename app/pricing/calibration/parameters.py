@@ -1,16 +1,14 @@
 """The unknowns of a fit, the coordinates in which optimisers see them, and what a fit says about them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from app.pricing.types import Array
 
 Values = dict[str, float]
-Mask = NDArray[np.bool_]
 
 # A direction with less than this share of the largest curvature is flat, as far as differences can tell.
 _FLAT = 1e-14
@@ -37,15 +35,26 @@ class Space:
         self.parameters = parameters
         self.names = [parameter.name for parameter in parameters]
         self.sizes = np.array([parameter.size for parameter in parameters])
-        self.powers = np.array([2.0 if parameter.squared else 1.0 for parameter in parameters])
+        # What one unit of each coordinate is, in the parameter or in its square.
+        self.units = np.array([each.size**2 if each.squared else each.size for each in parameters])
         self.low = self.point({parameter.name: parameter.low for parameter in parameters})
         self.high = self.point({parameter.name: parameter.high for parameter in parameters})
+        self._bounds = list(zip(self.low.tolist(), self.high.tolist(), strict=True))
 
     def __len__(self) -> int:
         return len(self.names)
 
     def point(self, values: Mapping[str, float]) -> Array:
-        return (np.array([values[name] for name in self.names]) / self.sizes) ** self.powers
+        """The nearest within the bounds."""
+        return np.array(
+            [
+                (min(max(values[name], low), high) / size) ** (2 if squared else 1)
+                for name, low, high, size, _, _, squared in self.parameters
+            ]
+        )
+
+    def with_bounds(self, point: Array) -> Iterator[tuple[float, tuple[float, float]]]:
+        return zip(point.tolist(), self._bounds, strict=True)
 
     def values(self, point: Array) -> Values:
         return {
@@ -65,7 +74,7 @@ class Space:
         values = {**held, **dict(zip(self.names, starts, strict=True))}
         # A parameter that is held as a schedule has no one value, and an ordinary speed stands in.
         values |= {each.name: values[each.name] * values.get(each.per, 0.1) for each in self.parameters if each.per}
-        return self.inside(self.point(values))
+        return self.point(values)
 
     def inside(self, point: Array) -> Array:
         return np.minimum(np.maximum(point, self.low), self.high)
@@ -91,26 +100,27 @@ class Fit(NamedTuple):
 NOTHING_TO_FIT = Fit({}, True, [], [], np.zeros((0, 0)))
 
 
-def inverse(information: Array, free: Mask) -> Array:
+def inverse(information: Array, free: Sequence[bool]) -> Array:
     """The covariance of the free coordinates. It is vast, not infinite, along a flat or downward direction."""
-    covariance = np.zeros_like(information)
-    if free.any():
-        block = np.ix_(free, free)
-        lengths = np.sqrt(np.maximum(np.abs(np.diag(information[block])), 1e-60))
-        outer = np.outer(lengths, lengths)
-        curvatures, directions = np.linalg.eigh(information[block] / outer)
-        covariance[block] = (directions / np.maximum(curvatures, _FLAT)) @ directions.T / outer
-    return covariance
+    if not all(free):
+        covariance, block = np.zeros_like(information), np.ix_(free, free)
+        if any(free):
+            covariance[block] = inverse(information[block], [True] * sum(free))
+        return covariance
+    lengths = np.sqrt(np.abs(information.diagonal()) + 1e-60)
+    outer = lengths[:, None] * lengths
+    curvatures, directions = np.linalg.eigh(information / outer)
+    return (directions / np.maximum(curvatures, _FLAT)) @ directions.T / outer
 
 
-def judged(space: Space, point: Array, covariance: Array, free: Mask, converged: bool) -> Fit:
+def judged(space: Space, point: Array, covariance: Array, free: Sequence[bool], converged: bool) -> Fit:
     """`covariance` is that of the coordinates."""
-    vague = np.diag(covariance) > np.maximum(point**2, 1.0)
-    stretch = np.where(space.powers == 2, 0.5 / np.sqrt(np.maximum(point, 1e-12)), 1.0) * space.sizes
+    rows = list(zip(space.parameters, point.tolist(), covariance.diagonal().tolist(), free, strict=True))
+    stretch = np.array([each.size * (0.5 / max(x, 1e-12) ** 0.5 if each.squared else 1) for each, x, _, _ in rows])
     return Fit(
         space.values(point),
         converged,
-        [name for name, is_free in zip(space.names, free, strict=True) if not is_free],
-        [name for name, is_vague in zip(space.names, vague, strict=True) if is_vague],
-        covariance * np.outer(stretch, stretch),
+        [each.name for each, _, _, is_free in rows if not is_free],
+        [each.name for each, x, variance, _ in rows if variance > max(x * x, 1.0)],
+        covariance * stretch * stretch[:, None],
     )

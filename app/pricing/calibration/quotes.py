@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.pricing.calibration.least_squares import Evaluation, Objective
+from app.pricing.calibration.descent import Evaluation, Objective
 from app.pricing.calibration.option_batch import OptionBatch
 from app.pricing.calibration.parameters import Values
 from app.pricing.calibration.zero_rates import Build
@@ -13,6 +13,7 @@ from app.pricing.claims import Claim
 from app.pricing.engines import formulas, valuation
 from app.pricing.engines.valuation import Valuation
 from app.pricing.market import Market, Problem
+from app.pricing.models.base import ZeroFormula
 from app.pricing.models.gaussian import Gaussian
 from app.pricing.models.square_root import SquareRoot
 from app.pricing.schedule import at, sampled
@@ -51,21 +52,23 @@ def step_name(index: int) -> str:
 
 def value(problem: Problem, tolerance: float, checkpoint: Checkpoint) -> Valuation:
     """By an exact formula where there is a quick one, and otherwise by the PDE."""
-    for method, formula in formulas.applicable(problem).items():
-        if method != "kummer" and not formula.approximation:
-            return valuation.by_formula(problem, method, formula, tolerance, checkpoint)
+    if quick := _quick_formula(problem):
+        return valuation.by_formula(problem, *quick, tolerance, checkpoint)
     return valuation.by_pde(problem, tolerance, checkpoint)
 
 
-def needs_grid(problem: Problem) -> bool:
-    return all(method == "kummer" or each.approximation for method, each in formulas.applicable(problem).items())
+def _quick_formula(problem: Problem) -> tuple[str, ZeroFormula] | None:
+    for method, formula in formulas.applicable(problem).items():
+        if method != "kummer" and not formula.approximation:
+            return method, formula
+    return None
 
 
 def valuing_seconds(problem: Problem, *, rough: bool = False) -> float:
+    if quick := _quick_formula(problem):
+        return formulas.predicted_seconds(problem, quick[1]) / 2
     claim = problem.claim
     rights = len(claim.calls) + len(claim.puts)
-    if not needs_grid(problem):
-        return formulas.predicted_seconds(problem, next(iter(formulas.applicable(problem).values()))) / 2
     seconds = (4e-3 + 1e-4 * len(claim.times) + 1e-3 * rights) * (10 if claim.has_windows else 1)
     jumps = problem.market.model.jumps
     return seconds * (0.4 if rough else 1) * (10 + jumps.intensity if jumps else 1)
@@ -86,12 +89,12 @@ def quote_objectives(
     model, curve, claims = sample.model, sample.curve, targets.claims
     if curve is not None and model.has_forward_law and all(claim.is_european for claim in claims):
         if isinstance(model, Gaussian):
-            batched = _gaussian(model, OptionBatch(claims, curve), targets, names, steps)
+            batched = _gaussian(model, OptionBatch(claims, curve, targets.weights), targets, names, steps)
             return batched, batched
         if isinstance(model, SquareRoot) and at(model.volatility, 0.0) >= _LEAST_ROOT_VOLATILITY:
-            batched = _square_root(build, OptionBatch(claims, curve), targets)
+            batched = _square_root(build, OptionBatch(claims, curve, targets.weights), targets)
             return batched, batched
-    on_grid = any(needs_grid(Problem(sample, claim)) for claim in claims)
+    on_grid = any(_quick_formula(Problem(sample, claim)) is None for claim in claims)
     few = targets.thinned(max(_ROUGH_QUOTES, 2 * len(names))) if on_grid else targets
     return _by_engine(build, sample, few, on_grid, rough=True), _by_engine(build, sample, targets, on_grid, rough=False)
 
@@ -105,14 +108,15 @@ def _gaussian(
 ) -> Objective:
     times = np.array(steps) if steps else np.concatenate((_ONE_STEP, model.breaks[model.breaks > 0]))
     places = {"mean_reversion": 0, "volatility": 1} | {step_name(index): 1 + index for index in range(len(steps))}
-    columns, weights = [places[name] for name in names], targets.weights[:, None]
+    columns, quoted = [places[name] for name in names], targets.prices * targets.weights
     terms = np.concatenate(([at(model.reversion, 0.0)], sampled(model.volatility, times)))
+    is_whole = columns == list(range(len(terms)))
 
     def evaluate(values: Values, checkpoint: Checkpoint) -> Evaluation:
-        for name, column in zip(names, columns, strict=True):
-            terms[column] = values[name]
-        prices, slopes = batch.gaussian(terms[0], times, terms[1:] ** 2)
-        return Evaluation((prices - targets.prices) * targets.weights, slopes=slopes.take(columns, axis=1) * weights)
+        for name in names:
+            terms[places[name]] = values[name]
+        prices, slopes = batch.gaussian(terms, times, by_squares=bool(steps))
+        return Evaluation(prices - quoted, None, slopes if is_whole else slopes[:, columns])
 
     seconds = 3e-5 + _flow_count(targets) * (1.5e-7 + 1e-8 * len(times))
     return Objective(evaluate, batch.count, targets.resolution, seconds, has_slopes=True)
@@ -125,7 +129,7 @@ def _square_root(build: Build, batch: OptionBatch, targets: Targets) -> Objectiv
         prices = batch.square_root(
             model.initial, *(at(term, 0.0) for term in (model.level, model.reversion, model.volatility))
         )
-        return (prices - targets.prices) * targets.weights
+        return prices - targets.prices * targets.weights
 
     seconds = 3 * _BUILD_SECONDS + 1.5e-6 * _flow_count(targets)
     return Objective(lambda values, _: Evaluation(errors(values), errors), batch.count, targets.resolution, seconds)

@@ -27,9 +27,12 @@ def price_parameters(model_type: str, jump_type: str | None, scale: Scale, shift
     normal = (scale.volatility,) if scale.volatility else (0.01, 0.003)
     rate = Parameter("short_rate", -1.0, 1.0, 0.01, (scale.short_rate,))
     positive_rate = rate._replace(low=0.0, starts=(short,))
-    pulls = (0.05, 0.5, -0.02) if scale.volatility else (0.2, 0.07, 0.5, 0.02, 1.2, 4.0, -0.05)
+    pulls = (0.05, 0.2, 0.7, -0.05) if scale.volatility else (0.2, 0.07, 0.5, 0.02, 1.2, 4.0, -0.05)
     reversion = Parameter("mean_reversion", least, 20.0, 0.1, pulls)
     gaussian = Parameter("volatility", 0.0, 1.0, normal[0], normal, squared=True)
+    if scale.volatility:
+        # Option prices are nearly proportional to it.
+        gaussian = gaussian._replace(low=1e-7, squared=False)
     roots = [each / level**0.5 for each in normal] + ([] if scale.volatility else [0.2])
     root = Parameter("volatility", 0.0, 3.0, 0.05, roots, squared=True)
     theta = Parameter("theta", -5.0, 5.0, 0.01, (scale.long_rate,), per="mean_reversion")

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from app.pricing.calibration.least_squares import Evaluation, Objective
+from app.pricing.calibration.descent import Evaluation, Objective
 from app.pricing.calibration.parameters import Values
 from app.pricing.engines import discounting
 from app.pricing.engines.pde.extrapolation import richardson
