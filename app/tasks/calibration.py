@@ -12,7 +12,7 @@ from app.tasks.calibration_base import Calibration, naming_fixed
 from app.tasks.calibration_curve import CurveCalibration
 from app.tasks.calibration_history import HistoryCalibration
 from app.tasks.calibration_quotes import QuoteCalibration
-from app.tasks.methodical import _until_overrun
+from app.tasks.methodical import until_overrun
 
 _CURVE = {"times": [0.5, 1, 2, 5, 10, 30], "zero_rates": [0.031, 0.0322, 0.0338, 0.0372, 0.0408, 0.0449]}
 _SWAPTION = {"type": "swaption", "side": "payer", "maturity": 10, "strike": "atm"}
@@ -61,7 +61,7 @@ class CalibrationTask(Task[CalibrationRequest]):
             )
 
     def compute_now(self) -> Json:
-        return self.start(_until_overrun())
+        return self.start(until_overrun())
 
     def start(self, checkpoint: Checkpoint) -> Json:
         with naming_fixed():

@@ -57,7 +57,7 @@ class MethodicalTask(Task[Request]):
     def by_simulation(self, checkpoint: Checkpoint) -> Json | Split: ...
 
     def compute_now(self) -> Json:
-        result = self._try_formula(unwatched if self.seconds < 1e-3 else _until_overrun())
+        result = self._try_formula(unwatched if self.seconds < 1e-3 else until_overrun())
         if result is None:
             raise NeedsWorker
         return result
@@ -101,7 +101,7 @@ ABOVE_PAR = Notice(
 )
 
 
-def _until_overrun() -> Checkpoint:
+def until_overrun() -> Checkpoint:
     deadline = time.thread_time() + _OVERRUN_SECONDS
 
     def checkpoint(fraction: float) -> None:

@@ -125,34 +125,42 @@ def _european(market: Market, option: European, discounts: list[tuple[float, flo
         else:
             boundary = exercise_boundary(values, loadings, law.cumulants(loadings), low, high)
             chances = law.chance_below(boundary, loadings)
-    # Low states make the flows dear, so a call is exercised below the boundary.
-    return Estimate(max(float(values @ (chances if option.is_call else chances - 1)), 0.0), error)
+        # Low states make the flows dear, so a call is exercised below the boundary.
+        return Estimate(max(float(values @ (chances if option.is_call else chances - 1)), 0.0), error)
+
+
+@kernel
+def _log_ratio(values: Array, loadings: Array, cumulants: Array, y: float) -> tuple[float, float]:
+    """The log of the positive terms over the negative ones, which is nearly straight in y, and how fast it falls."""
+    largest = -math.inf
+    for i in range(len(values)):
+        if values[i] != 0:
+            largest = max(largest, -loadings[i] * y - cumulants[i])
+    gains = losses = gain_slope = loss_slope = 0.0
+    for i in range(len(values)):
+        term = values[i] * math.exp(min(-loadings[i] * y - cumulants[i] - largest, 0.0))
+        if term > 0:
+            gains, gain_slope = gains + term, gain_slope + term * loadings[i]
+        else:
+            losses, loss_slope = losses - term, loss_slope - term * loadings[i]
+    return math.log(gains / losses), gain_slope / gains - loss_slope / losses
 
 
 @kernel
 def exercise_boundary(values: Array, loadings: Array, cumulants: Array, low: float, high: float) -> float:
     """Where Σ value × exp(−loading y − cumulant) falls through zero, or the nearer end of [low, high]."""
+    if not _log_ratio(values, loadings, cumulants, low)[0] > 0:
+        return low
+    if _log_ratio(values, loadings, cumulants, high)[0] > 0:
+        return high
     y = min(max(0.0, low), high)
-    resolution = 1e-16 * (high - low)
     for _ in range(200):
-        largest = -math.inf
-        for i in range(len(values)):
-            if values[i] != 0:
-                largest = max(largest, -loadings[i] * y - cumulants[i])
-        gains = losses = gain_slope = loss_slope = 0.0
-        for i in range(len(values)):
-            term = values[i] * math.exp(min(-loadings[i] * y - cumulants[i] - largest, 0.0))
-            if term > 0:
-                gains, gain_slope = gains + term, gain_slope + term * loadings[i]
-            else:
-                losses, loss_slope = losses - term, loss_slope - term * loadings[i]
-        if gains > losses:
+        ratio, fall = _log_ratio(values, loadings, cumulants, y)
+        if abs(ratio) < 1e-14:
+            break
+        if ratio > 0:
             low = y
         else:
             high = y
-        # Newton's step on the log of the ratio, which is nearly straight.
-        step = math.log(gains / losses) / (gain_slope / gains - loss_slope / losses) if gains * losses > 0 else math.nan
-        if abs(step) <= resolution or high - low <= resolution:
-            break
-        y = y + step if low < y + step < high else (low + high) / 2
+        y = y + ratio / fall if low < y + ratio / fall < high else (low + high) / 2
     return y

@@ -15,6 +15,7 @@ import math
 import numpy as np
 
 from app.pricing.compiled import kernel
+from app.pricing.errors import OutOfReach
 from app.pricing.formulas.closed_forms import Exponent
 from app.pricing.models.jumps import Jumps
 from app.pricing.schedule import Coefficient, quadratic_pieces
@@ -23,7 +24,7 @@ from app.pricing.types import Array
 _NO_JUMPS, _NORMAL, _EXPONENTIAL, _LINEARISED = 0.0, 1.0, 2.0, 3.0
 _STAGES = 6
 _STEP_TOLERANCE = 1e-13
-_MOST_STEPS = 3_000_000
+_MOST_STEPS = 1_000_000
 # Three coefficients, their derivatives by the maturity, and the absolute size of c0's terms.
 _SIZE = 7
 
@@ -51,14 +52,21 @@ class Riccati:
         else:
             law = (_EXPONENTIAL if jumps.exponential else _NORMAL, jumps.intensity, jumps.mean, jumps.stdev**2)
         self._constants = np.array([float(squared), decay, *law])
+        _, pull, noise, noise_slope = np.abs(self._table).sum(axis=2).max(axis=0).tolist()
+        self._stiffness = pull + math.sqrt(2 * noise_slope + 8 * noise * squared)
+        self._decay = decay
 
     def exponent(self, x: float, start: float, maturity: float) -> Exponent:
+        if 2 * self._steps(start, maturity) > _MOST_STEPS:
+            raise OutOfReach("The Riccati equations are too stiff here. Lower the mean reversion or the volatility.")
         return _solve(self._breaks, self._table, self._constants, x, start, maturity)
 
     def seconds(self, start: float, maturity: float) -> float:
-        _, slope, variance, variance_slope = np.abs(self._table).sum(axis=2).max(axis=0).tolist()
-        stiffness = slope + math.sqrt(2 * variance_slope + 8 * variance * self._constants[0])
-        return 3e-6 * (6 + len(self._breaks) + stiffness * (maturity - start) / 2)
+        return 3e-6 * self._steps(start, maturity)
+
+    def _steps(self, start: float, maturity: float) -> float:
+        growth = math.exp(min(max(-self._decay, 0.0) * maturity, 300.0))
+        return 6 + len(self._breaks) + self._stiffness * growth * (maturity - start) / 2
 
 
 @kernel

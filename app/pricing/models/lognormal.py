@@ -37,7 +37,9 @@ class Logistic(Model):
         return self.volatility**2
 
     def rate(self, x: Array) -> Array:
-        return self.short_rate * np.exp(np.minimum(x, _HIGHEST_STATE))
+        if self.short_rate > 1e-30:
+            return self.short_rate * np.exp(np.minimum(x, _HIGHEST_STATE))
+        return np.exp(np.minimum(x + (math.log(self.short_rate) if self.short_rate else -math.inf), _HIGHEST_STATE))
 
     @property
     def breaks(self) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from app.pricing.engines.pde.fitting import scale_targets
 from app.pricing.engines.pde.lattice import Lattice
 from app.pricing.engines.pde.layout import Events
-from app.pricing.engines.pde.refinement import UNRESOLVED, find_domain, refine
+from app.pricing.engines.pde.refinement import UNRESOLVED, Level, find_domain, refine
 from app.pricing.engines.pde.rollback import market_events
 from app.pricing.errors import OutOfReach
 from app.pricing.market import Market
@@ -35,12 +35,13 @@ def sweep_forward(market: Market, times: Array, tolerance: float, checkpoint: Ch
     with np.errstate(all="ignore"):
         domain = find_domain(market, Events(events), tolerance, checkpoint)
 
-        def on_level(lattice: Lattice) -> tuple[Array, Array]:
+        def on_level(lattice: Lattice) -> Level:
             swept = lattice.state_prices(scale_targets(market, lattice.times))
             steps = swept.log_steps if swept.scales is None else swept.scales * np.diff(lattice.times)
             at = lattice.indices(events)
             integrals = np.concatenate(([0.0], np.cumsum(steps)))[at]
-            return np.stack((integrals, swept.mean_rates[at])), domain.leak + lattice.rounding * (1 + abs(integrals))
+            floor = domain.leak + lattice.rounding * (1 + abs(integrals))
+            return Level(np.stack((integrals, swept.mean_rates[at])), floor)
 
         def allowed(values: Array) -> Array:
             weight = np.maximum.accumulate(values[1]) if scaled else np.ones(len(events))

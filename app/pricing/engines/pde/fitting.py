@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.pricing.engines.pde.lattice import Lattice
-from app.pricing.errors import Refusal
+from app.pricing.errors import Overflow, Refusal
 from app.pricing.market import Market
 from app.pricing.types import Array
 
@@ -42,6 +42,8 @@ def shift_integrals(market: Market, times: Array) -> tuple[Array, float]:
     model = market.model
     assert market.curve is not None
     constant, linear, quadratic, errors = np.array([model.bond_exponent(market.start, t) for t in times.tolist()]).T
+    if not np.isfinite(errors).all():
+        raise Overflow
     own = constant + model.initial * (linear + model.initial * quadratic)
     return own - market.curve.log_discounts(times), float(errors.max())
 

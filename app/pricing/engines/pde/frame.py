@@ -115,6 +115,13 @@ class Frame(NamedTuple):
     on_floor: Array
     floor_node: int
     centre: Array
+    # At each time, the coarsest grid's inner node nearest to the centre.
+    central_nodes: Sequence[int] = ()
+
+    def centred(self, cells: int) -> "Frame":
+        shape = (self.centre - self.origin) / self.width
+        position = ((np.arcsinh(shape) if self.stretched else shape) - self.first) * (cells / (self.last - self.first))
+        return self._replace(central_nodes=[min(max(round(node), 1), cells - 1) for node in position.tolist()])
 
 
 def moving_frame(model: Model, probes: Array, wide: Band, knots: Array, reach: Reach) -> Frame:
@@ -137,7 +144,9 @@ def moving_frame(model: Model, probes: Array, wide: Band, knots: Array, reach: R
     return Frame(low, high - low, 0.0, 1.0, False, on_floor, 0, centre)
 
 
-def rigid_frame(model: Model, wide: Band, knots: Array, core: float, cells: int, floor_node: int | None) -> Frame:
+def rigid_frame(
+    model: Model, wide: Band, knots: Array, reach: Reach, core: float, cells: int, floor_node: int | None
+) -> Frame:
     """Nodes are densest within `core` of the centre, or of the floor when the grid reaches it.
 
     `floor_node` keeps an earlier frame's choice, so that a bumped model gets a grid of the same make.
@@ -146,12 +155,16 @@ def rigid_frame(model: Model, wide: Band, knots: Array, core: float, cells: int,
     steps = np.zeros(len(knots) - 1, dtype=bool)
     if model.floor is Floor.NONE:
         below, above = float(wide.below.max()), float(wide.above.max())
+        # One-sided jumps give the state a hard edge, which the grid blurs.
+        below, above = (max(side, (below + above) * (reach.margin + 1) / 12) for side in (below, above))
         core = min(max(core, (below + above) / 300), (below + above) / 6)
         first, last = -math.asinh(below / core), math.asinh(above / core)
         return Frame(centre, np.full(len(knots), core), first, last, True, steps, 0, centre)
     low, high = wide.lowest, float((wide.centre + wide.above).max())
-    if low > high / 4:
-        low -= (high - low) / 8
+    blur = (high - low) * reach.margin / 8
+    high += blur * (reach.margin > 1)
+    if low - blur > high / 5:
+        low -= blur
         return Frame(np.full(len(knots), low), np.full(len(knots), high - low), 0.0, 1.0, False, steps, 0, centre)
     core = min(max(core, float(np.abs(centre).max()), high / 30), high)
     last = math.asinh(high / core)

@@ -9,6 +9,8 @@ import numpy as np
 from app.pricing.compiled import kernel
 from app.pricing.types import Array
 
+HELD, OPTION, STRIP = range(3)
+
 _HALF_STENCIL = 3
 _BERNOULLI_NUMBERS = (1.0, -1 / 2, 1 / 6, 0.0, -1 / 30, 0.0, 1 / 42)
 
@@ -92,9 +94,14 @@ def _add_positive_part(gain: Array, sign: float, corrected: bool, floor_node: in
 
 @kernel
 def exercise(
-    values: Array, call: float, put: float, is_option: bool, is_strip: bool, corrected: bool, floor_node: int
-) -> None:
-    """Apply one moment's rights to the holder's and the underlying's values. No call is +∞, and no put −∞."""
+    values: Array, call: float, put: float, style: int, corrected: bool, floor_node: int, centre: int, level: int
+) -> tuple[float, float, float]:
+    """Apply one moment's rights to the holder's and the underlying's values. No call is +∞, and no put −∞.
+
+    Gives the margin of the decision at the coarsest grid's node `centre`: the value that decides it, its distance
+    from changing the decision, and its change over one of that grid's cells.
+    """
+    is_option, is_strip = style != HELD, style == STRIP
     holder, underlying = values[0], values[1]
     gain, loss = np.empty(len(holder)), np.empty(len(holder))
     for j in range(len(holder)):
@@ -103,8 +110,12 @@ def exercise(
         loss[j] = -1.0 if is_option else holder[j] - max(call, put)
         if is_strip:
             underlying[j] = 0.0
+    deciding, node = gain if is_option else holder, centre * level
+    distance = abs(gain[node]) if is_option else min(abs(gain[node]), abs(loss[node]))
+    margin = deciding[node], distance, abs(deciding[node + level] - deciding[node - level]) / 2
     _add_positive_part(gain, np.float64(1), corrected, floor_node, holder)
     _add_positive_part(loss, np.float64(-1), corrected, floor_node, holder)
+    return margin
 
 
 @kernel

@@ -89,8 +89,10 @@ def _frame(
     wide = band(models, probes, settled, reach)
     knots = np.searchsorted(probes, times)
     if models[0].jumps is None:
-        return moving_frame(models[0], probes, wide, knots, reach)
-    return rigid_frame(models[0], wide, knots, _core(models[0], probes, wide, settled), cells, floor_node)
+        return moving_frame(models[0], probes, wide, knots, reach).centred(cells)
+    return rigid_frame(
+        models[0], wide, knots, reach, _core(models[0], probes, wide, settled), cells, floor_node
+    ).centred(cells)
 
 
 def _volatility(model: Model, probes: Array, wide: Band) -> Array:

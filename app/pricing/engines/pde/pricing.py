@@ -1,18 +1,17 @@
 """The price of a claim by the PDE."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from app.pricing.claims import Claim
+from app.pricing.claims import Style
 from app.pricing.engines.pde.extrapolation import richardson
 from app.pricing.engines.pde.fitting import Fitter
 from app.pricing.engines.pde.lattice import Lattice
 from app.pricing.engines.pde.layout import Events, Layout
-from app.pricing.engines.pde.refinement import UNRESOLVED, Domain, Refined, find_domain, refine
-from app.pricing.engines.pde.rollback import Rollback, claim_events, settle_now
+from app.pricing.engines.pde.refinement import UNRESOLVED, Domain, Level, Refined, find_domain, refine
+from app.pricing.engines.pde.rollback import Rollback, claim_events
 from app.pricing.errors import OutOfReach, Overflow
 from app.pricing.market import Problem
 from app.pricing.types import EPSILON, Array, Checkpoint, Estimate, portion
@@ -28,53 +27,92 @@ class Solution(NamedTuple):
     def reprice(self, problem: Problem, checkpoint: Checkpoint) -> float:
         """Price a bumped copy on the same grids, so that their error cancels in the difference."""
         if self.layout is None or self.refined is None:
-            return _expiring(problem.claim).value
+            return self.estimate.value
         model = problem.market.model
         layout = self.layout if model is self.problem.market.model else self.layout.refitted(model)
-        levels, pricer = self.refined.levels, _level_pricer(problem, claim_events(*self.problem))
+        levels, pricer = self.refined.levels, _Pricer(problem, claim_events(*self.problem))
         with np.errstate(all="ignore"):
-            prices = [pricer(Lattice(model, layout, level, checkpoint))[0] for level in levels]
-        return float(richardson(levels, np.array(prices), self.refined.order)[-1])
+            values = np.array([pricer.solve(Lattice(model, layout, level, checkpoint)).values for level in levels])
+        return pricer.settle(richardson(levels, values, self.refined.order)[-1])
 
 
 def solve(problem: Problem, tolerance: float, checkpoint: Checkpoint) -> Solution:
     """Refine until the error is within `tolerance` × max(1, |price|), or as far as the work allows."""
     market, claim = problem
     events = claim_events(market, claim)
+    pricer = _Pricer(problem, events)
     if len(events.times) == 1:
-        return Solution(_expiring(claim), problem)
+        price = pricer.settle(np.zeros(2))
+        return Solution(Estimate(price, EPSILON * abs(price)), problem)
     with np.errstate(all="ignore"):
         domain = find_domain(market, events, tolerance, portion(checkpoint, 0.0, 0.0))
-        gross, pricer = _gross_value(problem, domain), _level_pricer(problem, events)
+        gross, dearest = _gross_value(problem, domain)
 
-        def on_level(lattice: Lattice) -> tuple[Array, float]:
-            price, fitting_error = pricer(lattice)
-            return np.array(price), gross * (domain.leak + lattice.rounding + fitting_error)
+        def on_level(lattice: Lattice) -> Level:
+            values, fitting_error, hidden = pricer.solve(lattice)
+            return Level(values, gross * (domain.leak + lattice.rounding + fitting_error), dearest * hidden)
 
-        def allowed(price: Array) -> Array:
+        def allowed(values: Array) -> Array:
             # A tiny price must still have converged, or coarse grids could agree on nothing.
-            return np.minimum(tolerance * np.maximum(1, np.abs(price)), max(1e-3 * gross, 1e-300))
+            wanted = min(tolerance * max(1.0, abs(pricer.settle(values))), max(1e-3 * gross, 1e-300))
+            return np.array(wanted / len(values))
 
         refined = refine(market.model, domain.layout, on_level, allowed, checkpoint, rough=claim.has_windows)
-    if not refined.errors <= 0.01 * gross + 1e-300:
+    error = float(refined.errors.sum())
+    if not error <= 0.01 * gross + 1e-300:
         raise OutOfReach(UNRESOLVED)
-    return Solution(Estimate(float(refined.values), float(refined.errors)), problem, domain.layout, refined)
+    return Solution(Estimate(pricer.settle(refined.values), error), problem, domain.layout, refined)
 
 
-def _level_pricer(problem: Problem, events: Events) -> Callable[[Lattice], tuple[float, float]]:
-    """Gives the price on a lattice, and the relative error of the curve's fit."""
-    market, claim = problem
-    fitter = Fitter(market, None if events.has_windows else events.times)
+class _Pricer:
+    """Rights at the valuation time apply after extrapolation. Before it they could clip every level to one value."""
 
-    def price(lattice: Lattice) -> tuple[float, float]:
-        terms = fitter.terms(lattice, claim.spread)
-        return Rollback(lattice, terms, claim).price(), terms.error
+    def __init__(self, problem: Problem, events: Events) -> None:
+        market, claim = problem
+        self._claim = claim
+        self._fitter = Fitter(market, None if events.has_windows else events.times)
+        self._earlier: tuple[int, Array] | None = None
+        calls = [price for time, price in claim.calls[:1] if time == market.start]
+        puts = [price for time, price in claim.puts[:1] if time == market.start]
+        calls += [window.start_price for window in claim.call_windows if window.start == market.start]
+        puts += [window.start_price for window in claim.put_windows if window.start == market.start]
+        self._call, self._put = min(calls, default=math.inf), max(puts, default=-math.inf)
+        self._flow = claim.amounts[0] if claim.times[0] == market.start else 0.0
+        self._needs_underlying = claim.style is not Style.HELD and bool(calls or puts)
 
-    return price
+    def solve(self, lattice: Lattice) -> Level:
+        """Its `floor` is the relative error of the curve's fit."""
+        terms = self._fitter.terms(lattice, self._claim.spread)
+        rollback = Rollback(lattice, terms, self._claim)
+        values = rollback.at_start()[: 2 if self._needs_underlying else 1]
+        return Level(values, terms.error, self._hidden_error(lattice.level, rollback) if rollback.margins else 0.0)
+
+    def settle(self, values: Array) -> float:
+        holder, style = float(values[0]), self._claim.style
+        if style is Style.HELD:
+            return max(min(holder, self._call), self._put) + self._flow
+        payoff = max(float(values[-1]) - self._call, self._put - float(values[-1]), 0.0)
+        return max(holder, 0.0) + payoff if style is Style.STRIP else max(holder, payoff)
+
+    def _hidden_error(self, level: int, rollback: Rollback) -> float:
+        """The grid's bias in a value that decides an exercise, where it may tip that decision in nearly every state.
+
+        All levels could then agree on a wrong price, such as zero.
+        """
+        deciding, distance, spread = np.array(rollback.margins).T
+        earlier, self._earlier = self._earlier, (level, deciding)
+        if earlier is None:
+            return 0.0
+        bias = np.abs(deciding - earlier[1]) / ((level / earlier[0]) ** 2 - 1)
+        tipping = bias[(8 * bias > spread) & (distance < 2 * bias + 16 * spread)]
+        return 2 * float(tipping.sum() if self._claim.style is Style.STRIP else tipping.max(initial=0.0))
 
 
-def _gross_value(problem: Problem, domain: Domain) -> float:
-    """Roughly what all flows and the dearest strike are worth, which bounds any position in them."""
+def _gross_value(problem: Problem, domain: Domain) -> tuple[float, float]:
+    """Roughly what all flows and the dearest strike are worth, which bounds any position in them.
+
+    Also the largest discount factor.
+    """
     claim, times = problem.claim, domain.layout.times
     log_discounts = domain.log_discounts - claim.spread * (times - times[0])
     if log_discounts.max() > 700:
@@ -86,11 +124,4 @@ def _gross_value(problem: Problem, domain: Domain) -> float:
     if strikes:
         when, prices = np.array(strikes).T
         gross += float((np.abs(prices) * np.interp(when, times, discounts)).max())
-    return gross
-
-
-def _expiring(claim: Claim) -> Estimate:
-    call = min((right.price for right in claim.calls), default=math.inf)
-    put = max((right.price for right in claim.puts), default=-math.inf)
-    price = settle_now(claim.style, 0.0, 0.0, call, put, math.fsum(claim.amounts))
-    return Estimate(price, EPSILON * abs(price))
+    return gross, float(discounts.max())

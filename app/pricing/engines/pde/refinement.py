@@ -59,6 +59,15 @@ def find_domain(
     return best
 
 
+class Level(NamedTuple):
+    """What one lattice gives."""
+
+    values: Array
+    # The error that no refinement removes, and any that it does but that the values themselves may not show.
+    floor: Array | float
+    hidden: float = 0.0
+
+
 class Refined(NamedTuple):
     values: Array
     errors: Array
@@ -70,14 +79,14 @@ class Refined(NamedTuple):
 def refine(
     model: Model,
     layout: Layout,
-    solve: Callable[[Lattice], tuple[Array, Array | float]],
+    solve: Callable[[Lattice], Level],
     allowed: Callable[[Array], Array],
     checkpoint: Checkpoint,
     *,
     rough: bool = False,
     sweeps: float = 1.0,
 ) -> Refined:
-    """`solve` gives a level's values and the error that refinement cannot remove; `allowed` the error wanted."""
+    """`allowed` gives the error wanted for given values. `sweeps` is the cost of `solve`, in sweeps of a lattice."""
     solutions: list[Array] = []
     best: Refined | None = None
     best_excess, spent, progress = math.inf, 0.0, 0.0
@@ -88,7 +97,7 @@ def refine(
             break
         # The count of levels is not known ahead, so each takes a share of what is left.
         share = (1 - progress) / 4
-        values, floor = solve(Lattice(model, layout, level, portion(checkpoint, progress, share)))
+        values, floor, hidden = solve(Lattice(model, layout, level, portion(checkpoint, progress, share)))
         progress += share
         solutions.append(values)
         if count < FEWEST_LEVELS:
@@ -97,14 +106,11 @@ def refine(
         for order in (4, 6) if smooth and count > FEWEST_LEVELS else (4,):
             recent = slice(max(count - 5, 0), count)
             values, errors = extrapolate(LEVELS[recent], np.array(solutions[recent]), smooth=smooth, order=order)
-            excess = float(np.max((errors + floor) / allowed(values)))
+            errors, wanted = errors + hidden, allowed(values)
+            excess = float(((errors + floor) / wanted).max())
             if excess < best_excess:
                 best, best_excess = Refined(values, errors + floor, LEVELS[count - order // 2 : count], order), excess
-            if excess <= 1:
-                assert best is not None
-                return best
-            if np.all(errors <= np.maximum(floor, allowed(values))) and np.any(floor > allowed(values)):
-                assert best is not None
+            if best and (excess <= 1 or ((errors <= np.maximum(floor, wanted)).all() and np.any(floor > wanted))):
                 return best
     if best is None:
         raise OutOfReach(UNRESOLVED)

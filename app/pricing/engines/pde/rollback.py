@@ -6,7 +6,7 @@ import numpy as np
 
 from app.pricing.claims import Claim, Style, Window
 from app.pricing.engines.pde.fitting import StepTerms
-from app.pricing.engines.pde.kinks import exercise
+from app.pricing.engines.pde.kinks import HELD, OPTION, STRIP, exercise
 from app.pricing.engines.pde.lattice import Lattice
 from app.pricing.engines.pde.layout import Events
 from app.pricing.engines.pde.operator import CENTRAL, POSITIVE
@@ -15,6 +15,7 @@ from app.pricing.market import Market
 from app.pricing.types import Array
 
 _NO_WINDOWS = np.empty((0, 4))
+_STYLES = {Style.HELD: HELD, Style.OPTION: OPTION, Style.STRIP: STRIP}
 
 
 def market_events(market: Market, times: Sequence[float] | Array, *, follow_curve: bool = False) -> Array:
@@ -51,6 +52,8 @@ class Rollback:
             indices = lattice.indices(np.array([right.time for right in rights])).tolist() if rights else []
             for index, right in zip(indices, rights, strict=True):
                 self.rights.setdefault(index, [np.inf, -np.inf])[side] = float(right.price)
+        # What `exercise` says of each decision, latest first.
+        self.margins: list[tuple[float, float, float]] = []
         self.windows = _NO_WINDOWS
         if claim.has_windows:
             self.windows = np.tile([np.inf, np.inf, -np.inf, -np.inf], (lattice.steps, 1))
@@ -63,12 +66,9 @@ class Rollback:
             prices = np.interp(self.lattice.times[first : last + 1], (start, end), (start_price, end_price))
             self.windows[first:last, column], self.windows[first:last, column + 1] = prices[:-1], prices[1:]
 
-    def price(self) -> float:
-        at_start = self.values(0, self.lattice.steps) @ self.lattice.start_weights
-        call, put = self.rights.get(0, (np.inf, -np.inf))
-        if len(self.windows):
-            call, put = min(call, self.windows[0, CALL]), max(put, self.windows[0, PUT])
-        return settle_now(self.claim.style, at_start[HOLDER], at_start[UNDERLYING], call, put, self.flows[0])
+    def at_start(self) -> Array:
+        """The holder's and the underlying's values in the initial state, before the rights and flow of that moment."""
+        return self.values(0, self.lattice.steps) @ self.lattice.start_weights
 
     def values(self, first: int, last: int) -> Array:
         """The holder's and the underlying's values at time index `first`, before its own flow and rights."""
@@ -114,13 +114,8 @@ class Rollback:
         call, put = self.rights[index]
         # Continuous exercise just before would clip the negative parts of a full correction.
         in_window = len(self.windows) > 0 and bool(np.isfinite(self.windows[index - 1]).any())
-        is_strip = self.claim.style is Style.STRIP
-        exercise(values, call, put, self.is_option, is_strip, not in_window, self.lattice.floor_node)
-
-
-def settle_now(style: Style, holder: float, underlying: float, call: float, put: float, flow: float) -> float:
-    """Apply the rights and the flow of the valuation time itself. No call is one at +∞, and no put one at −∞."""
-    if style is Style.HELD:
-        return float(max(min(holder, call), put) + flow)
-    payoff = max(underlying - call, put - underlying, 0.0)
-    return float(holder + payoff if style is Style.STRIP else max(holder, payoff))
+        lattice, style = self.lattice, _STYLES[self.claim.style]
+        centre = lattice.layout.frame.central_nodes[index // lattice.level]
+        self.margins.append(
+            exercise(values, call, put, style, not in_window, lattice.floor_node, centre, lattice.level)
+        )

@@ -11,7 +11,7 @@ from app.pricing.engines.pde.fitting import Fitter
 from app.pricing.engines.pde.frame import to_grid
 from app.pricing.engines.pde.lattice import Lattice
 from app.pricing.engines.pde.layout import Events
-from app.pricing.engines.pde.refinement import find_domain, refine
+from app.pricing.engines.pde.refinement import Level, find_domain, refine
 from app.pricing.engines.pde.rollback import Rollback, market_events
 from app.pricing.market import Market
 from app.pricing.models.base import Model
@@ -61,14 +61,14 @@ def tabulate(
         weights = _likelihoods(coordinates, layout.frame.centre[knots, None])
         gross = np.array([[np.abs(bundle.amounts).sum()] for bundle in bundles])
 
-        def on_level(lattice: Lattice) -> tuple[Array, Array]:
+        def on_level(lattice: Lattice) -> Level:
             terms = fitter.terms(lattice, spread)
             rows = []
             for knot, (time, times, amounts) in zip(knots, bundles, strict=True):
                 last = int(lattice.indices(np.array(max(times, default=time))))
                 rows.append(Rollback(lattice, terms, Claim(times, amounts)).values(knot * lattice.level, last)[0])
             spline = make_interp_spline(lattice.shape, np.array(rows), k=5, axis=1, check_finite=False)
-            return spline(points.shape), gross * (domain.leak + lattice.rounding)
+            return Level(spline(points.shape), gross * (domain.leak + lattice.rounding))
 
         def allowed(values: Array) -> Array:
             return tolerance * np.maximum(np.abs(values), 1) / weights
