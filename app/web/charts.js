@@ -3,7 +3,7 @@
 import { h } from "./dom.js";
 
 const CONFIG = { displayModeBar: false, showTips: false, scrollZoom: false };
-const COLOURS = ["text", "muted", "grid", "border", "surface", "first", "second", "third", "fourth", "band", "faint"];
+const COLOURS = ["text", "muted", "grid", "border", "surface", "first", "second", "third", "band", "wash", "faint"];
 
 function palette() {
   const probe = document.body.appendChild(h("span"));
@@ -44,6 +44,15 @@ export function dots(name, x, y, color, options = {}) {
 export function band(name, x, low, high, fillcolor) {
   const outline = { x: [...x, ...x.toReversed()], y: [...high, ...low.toReversed()] };
   return { type: "scatter", mode: "none", fill: "toself", hoverinfo: "skip", name, fillcolor, ...outline };
+}
+
+/** A line that is flat but for rounding would have that noise magnified until the axis breaks. */
+function rangeIfFlat(traces, { type }) {
+  const values = traces.flatMap((trace) => (trace.type === "scatter" ? trace.y : [])).filter(Number.isFinite);
+  if (type || !values.length) return {};
+  const [low, high] = [values.reduce((a, b) => Math.min(a, b)), values.reduce((a, b) => Math.max(a, b))];
+  const margin = Math.abs(high) / 10;
+  return high - low < margin * 1e-6 ? { range: [low - margin, high + margin] } : {};
 }
 
 const drawn = new Set();
@@ -90,7 +99,7 @@ export class Chart {
       hovermode: "x unified",
       hoverlabel: { bgcolor: colours.surface, bordercolor: colours.border, font: { family, color: colours.text } },
       legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", font: { color: colours.text } },
-      ...(x && { xaxis: axis(colours, x), yaxis: axis(colours, y) }),
+      ...(x && { xaxis: axis(colours, x), yaxis: axis(colours, { ...rangeIfFlat(traces, y), ...y }) }),
       ...overrides,
     };
     Plotly.react(this.plot, traces, layout, CONFIG);

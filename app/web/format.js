@@ -52,11 +52,11 @@ export function bound(error) {
   return scientific(Math.ceil(tidy(error / unit)) * unit);
 }
 
-/** A price, down to the second digit of its error and to twelve digits at most. */
+/** A price, down to the second digit of its error or the last that a double holds. */
 export function priced(price, error) {
   if (Math.abs(price) >= 1e15) return scientific(price, 8);
   const whole = Math.max(0, Math.floor(Math.log10(Math.abs(price) || 1)) + 1);
-  const places = Math.max(2, Math.min(12 - whole, 1 - Math.floor(Math.log10(error))));
+  const places = Math.max(2, Math.min(16 - whole, 1 - Math.floor(Math.log10(error))));
   return minus(price.toLocaleString("en-US", { minimumFractionDigits: places, maximumFractionDigits: places }));
 }
 

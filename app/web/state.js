@@ -46,6 +46,9 @@ export const callableBond = (couponRate = 0.05) => ({
   calls: [3, 5, 7].map((time) => ({ time, price: 100 })),
 });
 
+/** A curve says next to nothing about volatility, and left free it runs to values that ruin the price of an option. */
+export const usuallyFixed = (target, type) => (target === "curve" ? { volatility: exampleOf(type).volatility } : {});
+
 const EXAMPLE_VOLATILITIES = [0.0101, 0.0098, 0.0096, 0.0093, 0.0091];
 
 function defaults() {
@@ -63,7 +66,7 @@ function defaults() {
     calibration: {
       target: "curve",
       model_type: "vasicek",
-      fixed: {},
+      fixed: usuallyFixed("curve", "vasicek"),
       product: "swaption",
       quoted_as: "normal_volatility",
       quotes,
@@ -88,4 +91,17 @@ export function marketFor(model) {
   const { curve, valuation_date } = state.market;
   const fitted = state.fit || modelOf(model.type).needs_curve;
   return structuredClone({ model, curve: fitted ? curve : undefined, valuation_date });
+}
+
+let lastFit = null;
+
+/** Make a calibration's model the current one. */
+export function adopt({ model, target, warnings }) {
+  lastFit = { model: conform(PRICE.properties.model, model), warnings };
+  Object.assign(state, { model: structuredClone(lastFit.model), fit: target === "quotes" });
+}
+
+/** A calibration's warnings stay with its model until a parameter is changed. */
+export function caveatsOf(model) {
+  return { warnings: JSON.stringify(model) === JSON.stringify(lastFit?.model) ? lastFit.warnings : [] };
 }

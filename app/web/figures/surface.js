@@ -31,7 +31,7 @@ function surfaces(colours, rates, layers) {
     xaxis: wall({ label: "Time (years)" }),
     yaxis: wall(percentAxis("Short rate")),
     zaxis: wall({ label: "Price" }),
-    camera: { eye: { x: -1.15, y: -1.85, z: 0.55 }, center: { x: 0, y: 0, z: -0.15 } },
+    camera: { eye: { x: -1.3, y: -1.55, z: 0.4 }, center: { x: 0, y: 0, z: -0.15 } },
     aspectmode: "manual",
     aspectratio: { x: 1, y: 1, z: 0.8 },
   };
@@ -78,7 +78,7 @@ export function surface() {
             ...{ type: "contour", x: TIMES, y: inPercent(rates), z: grid(difference), showscale: false },
             colorscale: [
               [0, colours.surface],
-              [1, colours.first],
+              [1, colours.wash],
             ],
             contours: { showlabels: true, labelfont: { color: colours.text } },
             line: { color: colours.faint },

@@ -145,6 +145,10 @@ function optionalObject(field, shape, form, replace) {
   return [flag, field.value && group(field, objectFields(shape, field.value, field.path, form))];
 }
 
+/** Above rows whose fields keep their own labels for screen readers. */
+export const rowHeadings = (labels) =>
+  h("div", { class: "row muted", "aria-hidden": "true" }, labels.map((label) => h("span", {}, label)));
+
 function objectList(field, item, form, replace) {
   const items = field.value ?? [];
   const noun = field.label.toLowerCase().replace(/s$/, "");
@@ -157,10 +161,10 @@ function objectList(field, item, form, replace) {
       add.focus();
       replace(items.length > 1 ? items.toSpliced(index, 1) : undefined);
     };
-    const remove = button("Remove", drop, { class: "small quiet", "aria-label": `Remove ${label.toLowerCase()}` });
-    const head = h("div", { class: "group-head" }, h("span", { class: "muted" }, label), remove);
-    return group({ path, label }, head, objectFields(item, entry, path, form));
+    const remove = button("×", drop, { class: "small quiet", "aria-label": `Remove ${label.toLowerCase()}` });
+    const row = { class: "row", role: "group", "aria-label": label, "data-field": path };
+    return h("div", row, objectFields(item, entry, path, form), remove);
   });
   const head = h("div", { class: "group-head", title: field.help }, h("span", {}, field.label), add);
-  return h("div", { "data-field": field.path }, head, entries);
+  return h("div", { "data-field": field.path }, head, items.length > 0 && rowHeadings(Object.keys(item.properties).map(title)), entries);
 }

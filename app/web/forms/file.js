@@ -31,12 +31,12 @@ function dropZone(take) {
   return zone;
 }
 
-export function fileEditor(bench) {
+/** `onKind` hears whether a curve or a history is about to be read. */
+export function fileEditor(bench, onKind) {
   const update = (changes) => {
     Object.assign(loaded, { query: {}, notes: [] }, changes);
     loaded.unread = loaded.file !== null;
-    if (loaded.kind === "history") state.calibration.target = "history";
-    else if (state.calibration.target === "history" && !loaded.history) state.calibration.target = "curve";
+    if (loaded.file) onKind(loaded.kind);
     bench.rebuild();
   };
   const changed = () => {

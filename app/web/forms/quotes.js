@@ -3,6 +3,7 @@
 import { button, h } from "../dom.js";
 import { state } from "../state.js";
 import { choiceControl, numberControl } from "./controls.js";
+import { rowHeadings } from "./fields.js";
 
 const PRODUCTS = [
   ["swaption", "Swaptions"],
@@ -43,18 +44,17 @@ export function quotesEditor(bench) {
       });
     });
     const remove = button("×", edit(quotes.toSpliced(index, 1)), { class: "small quiet", "aria-label": `Remove quote ${index + 1}` });
-    return h("div", { class: "quote", "data-field": `quotes.${index}` }, cells, remove);
+    return h("div", { class: "row", "data-field": `quotes.${index}` }, cells, remove);
   };
   const last = quotes.at(-1) ?? { start: 0, length: 5, volatility: 0.01 };
   const add = button("Add a quote", edit([...quotes, { ...last, start: last.start + 1 }]), {
     class: "small",
     "data-control": "add-quote",
   });
-  const head = h("div", { class: "quote muted", "aria-hidden": "true" }, Object.values(labels).map((label) => h("span", {}, label)));
   return [
     choice("product", "At the money", PRODUCTS),
     choice("quoted_as", "Quoted as", CONVENTIONS),
-    h("div", { "data-field": "quotes" }, head, quotes.map(row)),
+    h("div", { "data-field": "quotes" }, rowHeadings(Object.values(labels)), quotes.map(row)),
     h("div", { class: "actions" }, add),
     h("p", { class: "caption" }, "The rows that the page starts with are examples, not market data."),
   ];

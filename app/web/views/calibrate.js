@@ -11,7 +11,7 @@ import { isPercent } from "../forms/model.js";
 import { quotesEditor, quotesToSend } from "../forms/quotes.js";
 import { marketZeros } from "../market.js";
 import { formsOf, modelOf, pick } from "../schema.js";
-import { CALIBRATION, callableBond, state } from "../state.js";
+import { adopt, CALIBRATION, callableBond, state, usuallyFixed } from "../state.js";
 import { card, columns, notice, panel } from "../widgets.js";
 import { drawQuotes, drawResiduals, fitRows, fitSummary } from "./fit.js";
 
@@ -32,18 +32,26 @@ function modelsFor(target) {
   return offered.map((type) => [type, describedBy(type).name + (JUMPY.test(type) ? " with jumps" : "")]);
 }
 
+/** Change what is fitted, or to what. What was held fixed before no longer makes sense. */
+function retarget(changes) {
+  const settings = Object.assign(state.calibration, changes);
+  if (!modelsFor(settings.target).some(([type]) => type === settings.model_type)) settings.model_type = "vasicek";
+  settings.fixed = usuallyFixed(settings.target, describedBy(settings.model_type).type);
+}
+
 function settingsEditor(bench) {
   const settings = state.calibration;
   const choose = (changes) => {
-    Object.assign(settings, { fixed: {} }, changes);
+    retarget(changes);
     bench.rebuild();
   };
   const offered = modelsFor(settings.target);
-  if (!offered.some(([type]) => type === settings.model_type)) Object.assign(settings, { model_type: "vasicek", fixed: {} });
+  if (!offered.some(([type]) => type === settings.model_type)) retarget({});
   const { type, parameters } = describedBy(settings.model_type);
   const held = pick(FIXED, parameters.map(({ name }) => name));
   const form = { changed: bench.changed, hints: (name) => ({ percent: isPercent(type, name) }) };
-  const open = Object.keys(settings.fixed).length > 0;
+  const hints = (name, _, path) => ({ ...form.hints(name), folded: name !== "volatility" && path === `fixed.${name}` });
+  const advice = settings.target === "curve" ? "A curve barely shows volatility, so it starts held. " : "";
   const withCurve = { path: "with_curve", label: "Take the price of risk from the curve", value: settings.with_curve };
   return [
     choiceControl({ path: "target", label: "Fit to", value: settings.target, required: true }, TARGETS, (target) =>
@@ -53,8 +61,13 @@ function settingsEditor(bench) {
       choose({ model_type }),
     ),
     settings.target === "quotes" && objectFields(pick(CALIBRATION, ["objective", "stepped_volatility"]), settings, "", form),
-    settings.target === "history" && flagControl(withCurve, (on) => choose({ with_curve: on, fixed: settings.fixed })),
-    h("details", { open, "data-field": "fixed" }, h("summary", {}, "Hold parameters fixed"), objectFields(held, settings.fixed, "fixed", form)),
+    settings.target === "history" && flagControl(withCurve, (on) => {
+      settings.with_curve = on;
+      bench.changed();
+    }),
+    h("h3", {}, "Held fixed"),
+    h("p", { class: "caption" }, advice, "Leave a field empty to estimate it."),
+    h("div", { "data-field": "fixed" }, objectFields(held, settings.fixed, "fixed", { ...form, hints }, "Other parameters")),
   ];
 }
 
@@ -101,8 +114,8 @@ function drawHistory(chart, { dates, rates }, level) {
 /** The buttons that carry the fitted model to another view. */
 function onward(bench, result, market) {
   const use = (view, changes) => () => {
-    const model = JSON.parse(JSON.stringify(result.model, (_, value) => value ?? undefined));
-    Object.assign(state, { model, fit: result.target === "quotes" }, changes);
+    adopt(result);
+    Object.assign(state, changes);
     bench.page.open(view);
   };
   // A coupon near the market's ten-year rate leaves the calls worth something.
@@ -163,8 +176,12 @@ function create(bench) {
     return { route: "/calibrate", body, rows: fitRows(result) };
   }
 
+  function followFile(kind) {
+    if ((kind === "history") !== (state.calibration.target === "history")) retarget({ target: kind });
+  }
+
   const inputs = () => [
-    panel("Rate file", fileEditor(bench), notes),
+    panel("Rate file", fileEditor(bench, followFile), notes),
     panel("Calibration", settingsEditor(bench)),
     state.calibration.target === "quotes" && panel("Quotes", quotesEditor(bench)),
     panel("Market curve", showMarket()),

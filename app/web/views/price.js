@@ -9,7 +9,7 @@ import { instrumentEditor } from "../forms/instrument.js";
 import { marketPanel } from "../forms/market.js";
 import { modelEditor } from "../forms/model.js";
 import { modelOf, requestSchema } from "../schema.js";
-import { marketFor, PRICE_OPTIONS, state } from "../state.js";
+import { caveatsOf, marketFor, PRICE_OPTIONS, state } from "../state.js";
 import { card, figures, panel, table } from "../widgets.js";
 
 const METHODS = requestSchema("/price").properties.method.enum.filter((method) => method !== "auto");
@@ -68,7 +68,7 @@ function drawErrorBars(chart, done, best) {
           hovertemplate: "%{y}: %{x:.2e}<extra></extra>",
         },
       ],
-      x: { label: `Price less that by ${title(best.method)}`, zerolinecolor: colours.muted, tickformat: ".2~e", nticks: 7 },
+      x: { label: `Difference from the ${title(best.method)} price`, zerolinecolor: colours.muted, nticks: 7 },
       y: { type: "category", range: [done.length - 0.5, -0.5], tickfont: { color: colours.text }, ticklabelstandoff: 8 },
       hovermode: "closest",
     }),
@@ -76,13 +76,22 @@ function drawErrorBars(chart, done, best) {
   );
 }
 
-function summary({ method, result }, body) {
+function summary({ method, result }, body, straight) {
+  // Ten digits are enough here, under a bound that is wide enough to cover their rounding.
+  const error = Math.max(result.error_estimate, Math.abs(result.price) * 1e-8);
   const extras = Object.entries(EXTRAS).map(([name, show]) => result[name] != null && [title(name), show(result[name], result)]);
+  const spread = straight && Math.max(error + straight.error_estimate, Math.abs(result.price) * 1e-5);
+  const rights = straight
+    ? [
+        ["Without calls or puts", priced(straight.price, spread)],
+        ["What they add", priced(result.price - straight.price, spread)],
+      ]
+    : [];
   const under = `${modelOf(body.model.type).name}${body.curve ? ", fitted to the market curve" : ""}`;
   return [
-    h("p", { class: "headline" }, h("output", {}, priced(result.price, result.error_estimate)), h("span", {}, `± ${bound(result.error_estimate)}`)),
+    h("p", { class: "headline" }, h("output", {}, priced(result.price, error)), h("span", {}, `± ${bound(error)}`)),
     h("p", { class: "caption" }, `${title(body.instrument.type)} under ${under}. Method: ${title(method)}.`),
-    figures([...extras, result.risk_convention && ["Risk convention", title(result.risk_convention)]]),
+    figures([...extras, ...rights, result.risk_convention && ["Risk convention", title(result.risk_convention)]]),
   ];
 }
 
@@ -121,12 +130,13 @@ function create(bench) {
     const { monte_carlo, greeks, ...options } = structuredClone(state.options);
     const body = { ...marketFor(state.model), instrument: structuredClone(state.instrument), ...options };
     const rows = [];
+    let straight;
     const finished = () => rows.filter(({ result }) => result);
     const show = () => {
       const done = finished();
       if (!done.length || signal.aborted) return;
       const best = done.reduce((a, b) => (b.result.error_estimate < a.result.error_estimate ? b : a));
-      fill(headline, summary(best, body));
+      fill(headline, summary(best, body, straight));
       fill(methods, methodTable(rows, best));
       fill(risks);
       bars.element.hidden = done.length < 2;
@@ -141,7 +151,7 @@ function create(bench) {
       const request = { ...body, method, ...(method === "monte_carlo" && { monte_carlo }) };
       const { promise: moveOn, resolve: release } = Promise.withResolvers();
       const report = (progress) => {
-        row.progress = progress;
+        Object.assign(row, { progress, slow: true });
         if (!rows.includes(row)) rows.push(row);
         onProgress(Math.min(...rows.map((other) => other.progress)));
         show();
@@ -153,7 +163,8 @@ function create(bench) {
         if (!rows.includes(row)) rows.push(row);
         const ending = outcome instanceof Problem ? { problem: outcome } : { result: outcome };
         Object.assign(row, ending, { progress: 1, milliseconds: performance.now() - began });
-        show();
+        // Drawing would count towards the next method's time, so quick results are drawn together at the end.
+        if (row.slow) show();
       });
       jobs.push(job);
       await Promise.race([job, moveOn]);
@@ -167,6 +178,13 @@ function create(bench) {
     const ownFault = rows.find(({ problem }) => problem?.errors[0]?.field.startsWith("monte_carlo"));
     if (ownFault) throw ownFault.problem;
     done.forEach(({ result }) => collect(result));
+    collect(caveatsOf(body.model), "From its calibration: ");
+    const { calls, puts, market_price, ...plain } = body.instrument;
+    if (calls?.length || puts?.length) {
+      const [outcome] = await priceAll([{ ...body, instrument: plain }], signal, onProgress);
+      if (!(outcome instanceof Problem)) straight = outcome;
+    }
+    show();
     if (greeks) {
       const [outcome] = await priceAll([{ ...body, greeks }], signal, onProgress);
       if (outcome instanceof Problem) throw outcome;

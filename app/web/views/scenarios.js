@@ -9,7 +9,7 @@ import { inPercent, percent, years } from "../format.js";
 import { objectFields } from "../forms/fields.js";
 import { marketPanel } from "../forms/market.js";
 import { modelEditor } from "../forms/model.js";
-import { marketFor, SCENARIO_OPTIONS, state } from "../state.js";
+import { caveatsOf, marketFor, SCENARIO_OPTIONS, state } from "../state.js";
 import { card, columns, figures, panel } from "../widgets.js";
 
 const LABELS = { tenors: "Also the zero rates at tenors" };
@@ -74,6 +74,7 @@ function create(bench) {
     const body = { ...marketFor(state.model), ...structuredClone(state.scenario) };
     const result = await compute("/simulate", body);
     collect(result);
+    collect(caveatsOf(body.model), "From its calibration: ");
     const test = result.martingale_test;
     martingale.element.hidden = !test;
     fill(

@@ -1,0 +1,1 @@
+"""The five papers, recomputed through the service: `make papers` writes docs/papers.md."""

@@ -1,0 +1,97 @@
+"""The page, in the words of someone using it."""
+
+import base64
+import csv
+import json
+import re
+
+from playwright.sync_api import expect
+
+PATIENCE_MS = 120_000
+
+TREASURY_FILE = """Date,"1 Mo","3 Mo","6 Mo","1 Yr","2 Yr","3 Yr","5 Yr","7 Yr","10 Yr","20 Yr","30 Yr"
+03/15/2024,3.10,3.16,3.25,3.40,3.64,3.82,4.07,4.22,4.36,4.54,4.59
+03/14/2024,3.05,3.12,3.22,3.38,3.61,3.80,4.04,4.20,4.33,4.52,4.57
+"""
+
+
+def link(view, state):
+    return f"#{view}/" + base64.urlsafe_b64encode(json.dumps(state).encode()).decode().rstrip("=")
+
+
+def number(text):
+    return float(re.sub("[^0-9.e+-]", "", text.replace("−", "-")))
+
+
+class Explorer:
+    def __init__(self, page, url):
+        self.page, self.url = page, url
+        self.faults, self.requested = [], []
+        self._allowed = None
+        page.set_default_timeout(PATIENCE_MS)
+        page.on("console", self._note)
+        page.on("pageerror", lambda error: self.faults.append(error.stack or str(error)))
+        page.on("request", lambda request: self.requested.append(request.url))
+
+    def _note(self, message):
+        if message.type == "error" and f"status of {self._allowed}" not in message.text:
+            self.faults.append(message.text)
+
+    def allow_status(self, status):
+        """Chromium logs every refusal as an error."""
+        self._allowed = status
+
+    def settle(self, status="ready"):
+        results = self.page.locator(".results")
+        expect(results).to_have_attribute("data-status", re.compile("ready|stale|stopped"))
+        said = self.page.locator(".notices, .field-error").all_inner_texts()
+        assert results.get_attribute("data-status") == status, said
+        return self
+
+    def open(self, view):
+        self.page.get_by_role("link", name=view, exact=True).click()
+        return self.settle()
+
+    def press(self, name):
+        self.page.get_by_role("button", name=name).click()
+
+    def field(self, path):
+        return self.page.locator(f'[data-field="{path}"]')
+
+    def control(self, path):
+        return self.page.locator(f'[data-control="{path}"]')
+
+    def drop(self, name, text):
+        script = "([name, text]) => { const d = new DataTransfer(); d.items.add(new File([text], name)); return d; }"
+        transfer = self.page.evaluate_handle(script, [name, text])
+        self.page.locator(".drop").dispatch_event("drop", {"dataTransfer": transfer})
+
+    def chart(self, heading):
+        """The drawn traces, by name."""
+        plot = self.page.get_by_role("img", name=f"Chart: {heading}")
+        expect(plot.locator("svg").first).to_be_visible()
+        return {trace.get("name"): trace for trace in json.loads(plot.evaluate("plot => JSON.stringify(plot.data)"))}
+
+    def table(self, label):
+        rows = self.page.get_by_role("region", name=label, exact=True).locator("tbody tr").all()
+        return {row.locator("th").inner_text(): row.locator("td").all_inner_texts() for row in rows}
+
+    def figure(self, label):
+        return (
+            self.page.locator(".figures div")
+            .filter(has=self.page.get_by_text(label, exact=True))
+            .locator("dd")
+            .inner_text()
+        )
+
+    def copied(self, name):
+        self.press(name)
+        text = self.page.locator("#copy-text").text_content()
+        self.page.keyboard.press("Escape")
+        return text
+
+    def downloaded(self, name="Download CSV"):
+        with self.page.expect_download() as download:
+            self.press(name)
+        with open(download.value.path(), newline="", encoding="utf-8") as file:
+            return list(csv.DictReader(file))
