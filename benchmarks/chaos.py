@@ -86,9 +86,11 @@ def results_of(service: LiveService, jobs: list[dict[str, Any]]) -> list[dict[st
     results = []
     for job in jobs:
         try:
-            result = follow(service.http, job)["result"]
-        except (httpx.HTTPStatusError, TimeoutError):
-            result = None
+            ended = follow(service.http, job)
+        except (httpx.HTTPStatusError, TimeoutError) as error:
+            ended = {"result": None, "error": error}
+        if (result := ended["result"]) is None:
+            print(f"  job {job['id']}: {ended['error']}")
         results.append(result and result | {"cached": None})
     return results
 

@@ -95,7 +95,7 @@ class Lane:
         if outcome.status in ("succeeded", "failed"):
             log(f"job_{outcome.status}", **about, kind=delivery.kind, seconds=round(delivery.spent + seconds, 4))
         else:
-            level = logging.INFO if outcome.status == "released" else logging.DEBUG
+            level = logging.INFO if outcome.status in ("released", "overran") else logging.DEBUG
             log("step_ended", level, **about, outcome=outcome.status, seconds=round(seconds, 4))
 
     async def _compute(self, delivery: Delivery) -> Outcome:

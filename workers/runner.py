@@ -2,22 +2,26 @@
 
 import json
 import logging
+import math
 import time
 from typing import Any
 
 import orjson
-from app.tasks.registry import TASKS
 
 from app.limits import Limits
 from app.logs import log
 from app.pricing.types import Checkpoint
 from app.schemas.problems import ProblemError, expected_problem, internal_error
+from app.store.connection import QUICK, QUICK_SECONDS
 from app.store.steps import Delivery, Outcome
 from app.tasks.base import Json, Split, Task
 from app.tasks.intake import encode_result, plain_json, task_from_body
+from app.tasks.registry import TASKS
 
 # A round of one part gains nothing from the queue, so it runs in the same step while that step is this young.
 _STAY_SECONDS = 0.25
+# Processor time after which a step in the quick lane has proved its prediction wrong, and makes way.
+_OVERRUN_SECONDS = 2 * QUICK_SECONDS
 
 
 class Stopped(BaseException):
@@ -30,9 +34,11 @@ class Control:
     def __init__(self) -> None:
         self.fraction = 0.0
         self.stop = False
+        # On the computing thread's processor clock.
+        self.overruns_at = math.inf
 
     def checkpoint(self, fraction: float) -> None:
-        if self.stop:
+        if self.stop or time.thread_time() > self.overruns_at:
             raise Stopped
         if 0 <= fraction <= 1:
             self.fraction = float(fraction)
@@ -45,10 +51,12 @@ class Runner:
         self._last: tuple[tuple[str, bytes], Task[Any]] | None = None
 
     def run(self, delivery: Delivery, control: Control) -> Outcome:
+        if delivery.lane == QUICK:
+            control.overruns_at = time.thread_time() + _OVERRUN_SECONDS
         try:
             return self._advance(delivery, control.checkpoint)
         except Stopped:
-            return Outcome("released")
+            return Outcome("released" if control.stop else "overran")
         except Exception as error:
             problem = expected_problem(error)
             if problem is None:

@@ -62,7 +62,8 @@ async def answer_in_thread(
         if encoded is None:
             return None
         if is_shared:
-            await service.shared_cache.put(caller, request_hash, task.kind, task.canonical_json(), encoded)
+            request = task.canonical_json()
+            await service.shared_cache.put(caller, request_hash, task.kind, request, encoded, has_links=keep_request)
     else:
         service.metrics.shared_hits.inc()
     if keep_request:

@@ -88,8 +88,11 @@ def _run_api(settings: "Settings", supervisor: "Supervisor", listener: socket.so
                 self.force_exit = True
                 supervisor.hurry.set()
             self.should_exit = True
-            service.jobs.stop_waiting()
             supervisor.drain()
+
+        async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+            service.jobs.stop_waiting()
+            await super().shutdown(sockets)
 
     server = DrainingServer(
         uvicorn.Config(

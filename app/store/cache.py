@@ -46,9 +46,12 @@ class SharedCache:
     async def get(self, caller: Caller, request_hash: str) -> bytes | None:
         return await self._if_prompt("read_result", request_hash, caller.name) or None
 
-    async def put(self, caller: Caller, request_hash: str, kind: str, request: bytes, result: bytes) -> None:
+    async def put(
+        self, caller: Caller, request_hash: str, kind: str, request: bytes, result: bytes, *, has_links: bool = False
+    ) -> None:
+        """A result with links is more than a cache entry, and is kept as long as a job's."""
         settings = self._connection.settings
-        keeping = settings.cache_ttl_seconds, settings.shared_cache_bytes
+        keeping = settings.job_ttl_seconds if has_links else settings.cache_ttl_seconds, settings.shared_cache_bytes
         await self._if_prompt("write_result", request_hash, caller.name, kind, request, result, *keeping)
 
     async def request(self, caller: Caller, request_hash: str, kind: str) -> bytes | None:

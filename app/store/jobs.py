@@ -18,8 +18,9 @@ from app.schemas.problems import ProblemError
 from app.store.connection import LONG, PREFIX, QUICK, QUICK_SECONDS, Connection, Unavailable
 
 _SUBMISSIONS_PER_TRIP = 50
-# An announcement can be missed while the subscription reconnects, so waiters also look for themselves.
+# An announcement can be missed while the subscription reconnects, so waiters also look, ever less often.
 _LOOK_AGAIN_SECONDS = 0.4
+_LONGEST_LOOK_SECONDS = 5.0
 
 
 class Caller(NamedTuple):
@@ -118,20 +119,23 @@ class Jobs:
 
     async def wait(self, caller: Caller, job: JobRecord, ended: asyncio.Event, deadline: float) -> JobRecord:
         """The job once it has ended, or as it stands at the deadline, which is on the monotonic clock."""
+        pause = _LOOK_AGAIN_SECONDS
         while deadline and not job.has_ended:
             left = 0 if self._draining else deadline - time.monotonic()
             if left <= 0 and not ended.is_set():
                 break
             with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(min(left, _LOOK_AGAIN_SECONDS)):
+                async with asyncio.timeout(min(left, pause)):
                     await ended.wait()
             ended.clear()
+            pause = min(1.5 * pause, _LONGEST_LOOK_SECONDS)
             job = await self.read(caller, job.id)
         return job
 
     def stop_waiting(self) -> None:
         """Release every held reply, because the service is stopping."""
         self._draining = True
+        self._wake_all()
 
     async def listen(self) -> None:
         """Wake the watchers of each job that ends, for as long as this task runs."""
@@ -142,12 +146,18 @@ class Jobs:
                     async for message in subscription.listen():
                         for ended in self._watchers.get(message["data"].decode(errors="replace"), ()):
                             ended.set()
+            self._wake_all()
             await asyncio.sleep(_LOOK_AGAIN_SECONDS)
 
     async def census(self) -> Census:
         queued, running, age, workers, totals = await self._connection.run("census")
         counts = {name.decode(): int(count) for name, count in zip(totals[::2], totals[1::2], strict=True)}
         return Census(queued, running, float(age), [worker.decode() for worker in workers], counts)
+
+    def _wake_all(self) -> None:
+        for watchers in self._watchers.values():
+            for ended in watchers:
+                ended.set()
 
     def _arguments(self, caller: Caller, order: Order) -> tuple[Any, ...]:
         return (

@@ -40,6 +40,10 @@ class Delivery(NamedTuple):
     inputs: list[bytes]
 
     @property
+    def lane(self) -> str:
+        return self.step.partition(":")[0]
+
+    @property
     def request_hash(self) -> str:
         return self.step.split(":")[1]
 
@@ -50,9 +54,13 @@ class Delivery(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """How a step ended. A `released` step was interrupted, and will run again without being counted."""
+    """How a step ended.
 
-    status: Literal["succeeded", "failed", "split", "output", "released"]
+    A `released` step was interrupted, and will run again without being counted. One that `overran` the quick lane
+    will run again in the long one.
+    """
+
+    status: Literal["succeeded", "failed", "split", "output", "released", "overran"]
     # The result, the problem, the next round's state, or the part's output.
     payload: bytes = b""
     progress: float = 0.0

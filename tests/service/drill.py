@@ -24,6 +24,8 @@ class DrillRequest(Input):
     parts: int = 0
     rounds: int = 1
     padding: int = 0
+    # Whether the first run of a step waits by computing.
+    busy: bool = False
     ending: Literal["result", "refusal", "fault", "nan", "crash", "needs_worker"] = "result"
 
 
@@ -73,11 +75,13 @@ class DrillTask(Task[DrillRequest]):
         folder = Path(self.request.folder)
         if not folder.is_dir():
             return
+        is_busy = self.request.busy and not (folder / "began").read_text()
         with (folder / "began").open("a") as began:
             began.write(f"{name} {os.getpid()}\n")
         while (folder / f"hold-{name}").exists():
             checkpoint(0.5)
-            time.sleep(0.01)
+            if not is_busy:
+                time.sleep(0.01)
 
 
 def main():

@@ -127,6 +127,16 @@ def test_a_short_job_passes_a_long_step(alice, make_drill):
     follow(alice, job)
 
 
+def test_a_job_wrongly_predicted_to_be_short_makes_way(alice, make_drill):
+    long = make_drill(hold=["start"], seconds=0.2, busy=True)
+    job = long.post(alice)
+    long.await_run("start")
+    assert follow(alice, make_drill(seconds=0.2).post(alice))["status"] == "succeeded"
+    long.await_run("start", 2)
+    long.release()
+    assert follow(alice, job)["status"] == "succeeded"
+
+
 def test_long_jobs_take_turns(alice, make_drill):
     first, second = make_drill(parts=20, hold=["part0"]), make_drill(hold=["start"])
     jobs = [first.post(alice)]

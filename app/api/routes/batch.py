@@ -20,7 +20,6 @@ from app.schemas.base import Input
 from app.schemas.documents import is_modest, parse_document, refuse_oversized
 from app.schemas.validation import validate
 from app.store.jobs import JobRecord, Order
-from app.tasks.base import Task
 from app.tasks.catalogue import EXAMPLES
 from app.tasks.intake import task_from_document
 from app.tasks.price import PriceTask
@@ -94,7 +93,7 @@ def _is_small(document: Any) -> bool:
         return False
 
 
-def _large_task(document: Any, limits: Limits) -> Task[Any]:
+def _large_task(document: Any, limits: Limits) -> PriceTask:
     refuse_oversized(document, limits)
     return task_from_document(PriceTask, document, limits)
 

@@ -20,6 +20,11 @@ call('ZREM', STEPS, step)
 call('HDEL', work, 'deliveries:' .. name, 'attempt:' .. name)
 call('HINCRBY', TOTALS, 'steps', 1)
 
+if outcome == 'overran' then
+  call('HSET', work, 'lane', 'long')
+  return { add_step('long', hash, run, name) }
+end
+
 if outcome == 'succeeded' or outcome == 'failed' then
   local result
   if outcome == 'succeeded' then

@@ -10,6 +10,9 @@ if worker == '' then
 end
 
 call('ZADD', WORKERS, now, worker)
+if call('EXISTS', STEPS) == 1 then
+  make_room(0)
+end
 local steps = call('ZRANGEBYSCORE', STEPS, 0, now, 'LIMIT', 0, most)
 for _, step in ipairs(steps) do
   call('ZADD', STEPS, now + again_seconds, step)
