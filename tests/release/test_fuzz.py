@@ -34,5 +34,5 @@ def test_no_reply_is_outside_the_spec(tmp_path):
         print(run.stdout, run.stderr)
         # A fault inside a job is no 500 to the caller, who has had a 202.
         faults = [line for line in service.log_file.read_text().splitlines() if '"traceback"' in line]
-    assert run.returncode == 0
-    assert faults == []
+        print(*faults[:20], sep="\n")
+    assert (run.returncode, faults) == (0, [])
