@@ -31,7 +31,12 @@ export function axis(colours, { label, ...options }) {
 
 export const percentAxis = (label) => ({ label: `${label} (%)`, ticksuffix: "%", hoverformat: ".3f" });
 
-export const yearsAxis = (label) => ({ label: `${label} (years)`, hoverformat: ".4~g", showline: true, zeroline: false });
+export const yearsAxis = (label) => ({
+  label: `${label} (years)`,
+  hoverformat: ".4~g",
+  showline: true,
+  zeroline: false,
+});
 
 export function line(name, x, y, color, { dash, width = 2.25, ...options } = {}) {
   return { type: "scatter", mode: "lines", name, x, y, line: { color, dash, width }, ...options };

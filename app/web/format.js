@@ -62,4 +62,10 @@ export function priced(price, error) {
 
 export const duration = (ms) => (ms < 1000 ? `${Math.max(1, Math.round(ms))} ms` : `${(ms / 1000).toFixed(1)} s`);
 
-export const years = (time) => (typeof time === "number" ? `${significant(time, 4)}y` : String(time));
+export const years = (time) => `${significant(time, 4)}y`;
+
+/** A point of a curve: in months when it is short, and as it is when it is a date. */
+export function tenor(time) {
+  if (typeof time !== "number") return time;
+  return time < 0.95 ? `${significant(time * 12, 2)}m` : `${significant(time, 3)}y`;
+}

@@ -44,7 +44,8 @@ function followAddress() {
   const { view, saved, broken } = readLink();
   if (saved || !bench) restore(saved ?? {});
   show(view);
-  if (broken) bench.results.prepend(notice("warning", "The link is damaged or cut short, so its settings were not used."));
+  if (broken)
+    bench.results.prepend(notice("warning", "The link is damaged or cut short, so its settings were not used."));
 }
 
 function tab({ id, name }) {

@@ -9,7 +9,9 @@ function layOut(value, scalar, indent = "") {
   const isList = Array.isArray(value);
   const entries = Object.entries(value).filter(([, part]) => part !== undefined);
   const inner = `${indent}    `;
-  const parts = entries.map(([name, part]) => (isList ? "" : `${JSON.stringify(name)}: `) + layOut(part, scalar, inner));
+  const parts = entries.map(
+    ([name, part]) => (isList ? "" : `${JSON.stringify(name)}: `) + layOut(part, scalar, inner),
+  );
   const [open, close] = isList ? "[]" : "{}";
   const line = open + parts.join(", ") + close;
   if (indent.length + line.length <= WIDTH || (isList && typeof value[0] !== "object")) return line;

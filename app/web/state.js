@@ -2,13 +2,20 @@
 
 import { FIGURES } from "./figures/index.js";
 import { exampleOf } from "./forms/model.js";
-import { conform, modelOf, models, pick, requestSchema } from "./schema.js";
+import { conform, modelOf, pick, requestSchema } from "./schema.js";
 
 const PRICE = requestSchema("/price");
 
 export const HORIZONS = [1, 5, 10, 30, 50, 100];
 export const PRICE_OPTIONS = pick(PRICE, ["greeks", "tolerance", "valuation_time", "monte_carlo"]);
-export const SCENARIO_OPTIONS = pick(requestSchema("/simulate"), ["horizon", "steps", "paths", "measure", "tenors", "seed"]);
+export const SCENARIO_OPTIONS = pick(requestSchema("/simulate"), [
+  "horizon",
+  "steps",
+  "paths",
+  "measure",
+  "tenors",
+  "seed",
+]);
 export const CALIBRATION = requestSchema("/calibrate");
 
 const object = (properties) => ({ type: "object", properties });
@@ -52,8 +59,15 @@ export const usuallyFixed = (target, type) => (target === "curve" ? { volatility
 const EXAMPLE_VOLATILITIES = [0.0101, 0.0098, 0.0096, 0.0093, 0.0091];
 
 function defaults() {
-  const { curve } = structuredClone(models.find((model) => model.needs_curve).example);
-  const quotes = [1, 2, 3, 5, 7].map((start, at) => ({ start, length: 10 - start, volatility: EXAMPLE_VOLATILITIES[at] }));
+  const curve = {
+    times: [0.25, 0.5, 1, 2, 3, 5, 7, 10, 20, 30],
+    zero_rates: [0.0322, 0.0327, 0.0341, 0.0361, 0.038, 0.0404, 0.0422, 0.0435, 0.0457, 0.0459],
+  };
+  const quotes = [1, 2, 3, 5, 7].map((start, at) => ({
+    start,
+    length: 10 - start,
+    volatility: EXAMPLE_VOLATILITIES[at],
+  }));
   return {
     model: exampleOf("vasicek"),
     overlay: undefined,
@@ -97,11 +111,16 @@ let lastFit = null;
 
 /** Make a calibration's model the current one. */
 export function adopt({ model, target, warnings }) {
-  lastFit = { model: conform(PRICE.properties.model, model), warnings };
+  lastFit = { model: conform(PRICE.properties.model, model), target, warnings };
   Object.assign(state, { model: structuredClone(lastFit.model), fit: target === "quotes" });
 }
 
 /** A calibration's warnings stay with its model until a parameter is changed. */
 export function caveatsOf(model) {
-  return { warnings: JSON.stringify(model) === JSON.stringify(lastFit?.model) ? lastFit.warnings : [] };
+  if (JSON.stringify(model) !== JSON.stringify(lastFit?.model)) return {};
+  const missesCurve = ({ code }) => code === "poor_fit" && lastFit.target === "curve";
+  const others = lastFit.warnings.filter((warning) => !missesCurve(warning));
+  if (state.fit || others.length === lastFit.warnings.length) return { warnings: others };
+  const message = "The model misses the market curve. Tick “Fit the model to this curve” to match it exactly.";
+  return { warnings: [{ message }, ...others] };
 }

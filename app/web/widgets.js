@@ -8,7 +8,8 @@ export const card = (heading, ...children) => h("section", { class: "card" }, h(
 
 export const columns = (...children) => h("div", { class: "columns" }, children);
 
-export const notice = (kind, message, ...extra) => h("p", { class: `notice ${kind}` }, h("span", {}, prose(message)), extra);
+export const notice = (kind, message, ...extra) =>
+  h("p", { class: `notice ${kind}` }, h("span", {}, prose(message)), extra);
 
 /** Labelled figures from `[label, value]` pairs. A pair that is false is left out. */
 export function figures(pairs) {
@@ -18,8 +19,22 @@ export function figures(pairs) {
 
 /** A table that scrolls sideways by itself. The first cell of a row is its heading. */
 export function table(label, headings, rows) {
-  const row = ([first, ...rest]) => h("tr", {}, h("th", { scope: "row" }, first), rest.map((cell) => h("td", {}, cell)));
-  const head = h("thead", {}, h("tr", {}, headings.map((heading) => h("th", { scope: "col" }, heading))));
+  const row = ([first, ...rest]) =>
+    h(
+      "tr",
+      {},
+      h("th", { scope: "row" }, first),
+      rest.map((cell) => h("td", {}, cell)),
+    );
+  const head = h(
+    "thead",
+    {},
+    h(
+      "tr",
+      {},
+      headings.map((heading) => h("th", { scope: "col" }, heading)),
+    ),
+  );
   const scroller = { class: "scroller", tabindex: 0, role: "region", "aria-label": label };
   return h("div", scroller, h("table", {}, head, h("tbody", {}, rows.map(row))));
 }

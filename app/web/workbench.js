@@ -8,14 +8,12 @@ import { discardCharts } from "./charts.js";
 import { askForKey, copy } from "./dialogs.js";
 import { button, fill, h, refill } from "./dom.js";
 import { download, toCsv } from "./downloads.js";
-import { clearErrors, hasUnreadable, showErrors } from "./forms/errors.js";
+import { clearErrors, goToError, hasUnreadable, showErrors } from "./forms/errors.js";
 import { linkTo } from "./link.js";
 import { Pacer } from "./pacer.js";
 import { asCurl, asPython } from "./snippets.js";
 import { state } from "./state.js";
 import { notice, progressBar } from "./widgets.js";
-
-const FIX_THE_FIELD = "Correct the marked field to see the results.";
 
 export class Workbench {
   #pacer = new Pacer((signal) => this.#run(signal));
@@ -67,7 +65,7 @@ export class Workbench {
   async #run(signal) {
     clearErrors(this.#sidebar);
     this.#progress.hide();
-    if (hasUnreadable(this.#sidebar)) return this.#halt(notice("error", FIX_THE_FIELD));
+    if (hasUnreadable(this.#sidebar)) return this.#halt(this.#pointAtField());
     const warnings = new Set();
     const collect = (result, prefix = "") => result.warnings?.forEach(({ message }) => warnings.add(prefix + message));
     const onProgress = (progress) => signal.aborted || this.#progress.show(progress);
@@ -85,7 +83,10 @@ export class Workbench {
       if (signal.aborted) return;
       this.#exported = exported;
       this.#progress.hide();
-      fill(this.#notices, [...warnings].map((message) => notice("warning", message)));
+      fill(
+        this.#notices,
+        [...warnings].map((message) => notice("warning", message)),
+      );
       this.#setStatus(this.#pacer.pending ? "busy" : "ready");
     } catch (error) {
       if (!signal.aborted && !this.#pacer.pending) this.#fail(error);
@@ -99,12 +100,28 @@ export class Workbench {
     }
     if (error.status === 401) {
       const reason = apiKey.get() ? "The service does not accept this key." : "This service needs an API key.";
-      this.#halt(notice("error", reason, button("Enter a key", () => askForKey())));
+      this.#halt(
+        notice(
+          "error",
+          reason,
+          button("Enter a key", () => askForKey()),
+        ),
+      );
       return askForKey(reason);
     }
     const unplaced = showErrors(this.#sidebar, error.errors);
-    if (error.errors.length > unplaced.length) return this.#halt(notice("error", [FIX_THE_FIELD, ...unplaced].join(" ")));
-    return this.#halt(notice("error", error.message, button("Try again", () => this.changed(0))));
+    if (error.errors.length > unplaced.length) return this.#halt(this.#pointAtField(unplaced));
+    const again = error.status !== 422 && button("Try again", () => this.changed(0));
+    return this.#halt(notice("error", error.message, again));
+  }
+
+  #pointAtField(others = []) {
+    const message = ["Correct the marked field to see the results.", ...others].join(" ");
+    return notice(
+      "error",
+      message,
+      button("Show it", () => goToError(this.#sidebar)),
+    );
   }
 
   #cancel() {

@@ -35,7 +35,9 @@ def test_a_poor_fit_is_called_so_and_its_warning_follows_the_model(visit):
     explorer.drop("humped.csv", TREASURY_FILE.replace("3.82,4.07,4.22", "5.82,2.07,5.22"))
     assert explorer.settle().figure("Vasicek") == "Poor fit"
     explorer.press("Price a callable bond with it")
-    expect(explorer.settle().page.locator(".notices")).to_contain_text("From its calibration")
+    expect(explorer.settle().page.locator(".notices")).to_contain_text("misses the market curve")
+    explorer.page.get_by_label("Fit the model to this curve").check()
+    expect(explorer.settle().page.locator(".notices")).not_to_contain_text("misses the market curve")
 
 
 def test_hull_white_fits_quotes_and_is_priced_on_the_curve(visit):

@@ -57,6 +57,15 @@ def test_warnings_and_sensitivities_are_shown(visit):
     expect(explorer.page.locator(".notice.warning")).to_contain_text("face amount")
     explorer.page.get_by_role("checkbox", name="Sensitivities").check()
     assert number(explorer.settle().figure("Effective duration")) == pytest.approx(5, abs=1e-3)
+    assert float(explorer.downloaded()[0]["derivative_by_short_rate"]) < 0
+
+
+def test_the_warning_of_an_approximation_is_not_laid_on_the_best_price(visit):
+    jumps = {"intensity": 1, "size": {"type": "normal", "stdev": 0.01}}
+    page = visit(link("price", PAPER | {"model": PAPER["model"] | {"jumps": jumps}})).settle().page
+    expect(page.get_by_role("row", name="Linearized jumps")).to_contain_text("approximation")
+    expect(page.locator(".outputs .notes")).to_contain_text("Linearized jumps: ")
+    expect(page.locator(".notice")).to_have_count(0)
 
 
 @pytest.mark.parametrize("leave", ["cancel", "edit", "another view"])

@@ -15,14 +15,28 @@ export function convergence() {
     const requests = [zero(model, 1), ...simulations];
     const [exact, ...results] = await priceEach(service, requests);
     service.collect(exact);
-    const runs = results.map((result, index) => ({ ...result, ...cases[index], error: Math.abs(result.price - exact.price) }));
+    const runs = results.map((result, index) => ({
+      ...result,
+      ...cases[index],
+      error: Math.abs(result.price - exact.price),
+    }));
 
     const pair = (sampler, colour) => {
       const own = runs.filter((each) => each.sampler === sampler);
       const paths = own.map((each) => each.monte_carlo.paths);
       return [
-        line(`${SAMPLERS[sampler]}, stated bound`, paths, own.map((each) => each.error_estimate), colour),
-        dots(`${SAMPLERS[sampler]}, real error`, paths, own.map((each) => each.error), colour),
+        line(
+          `${SAMPLERS[sampler]}, stated bound`,
+          paths,
+          own.map((each) => each.error_estimate),
+          colour,
+        ),
+        dots(
+          `${SAMPLERS[sampler]}, real error`,
+          paths,
+          own.map((each) => each.error),
+          colour,
+        ),
       ];
     };
     chart.draw(
@@ -35,7 +49,14 @@ export function convergence() {
     );
     const rows = [
       ["sampler", "paths", "price", "exact_price", "error", "error_estimate"],
-      ...runs.map((each) => [each.sampler, each.monte_carlo.paths, each.price, exact.price, each.error, each.error_estimate]),
+      ...runs.map((each) => [
+        each.sampler,
+        each.monte_carlo.paths,
+        each.price,
+        exact.price,
+        each.error,
+        each.error_estimate,
+      ]),
     ];
     return { route: "/price/batch", body: { requests }, rows };
   }

@@ -34,13 +34,21 @@ export function falcoNave() {
       (colours) => ({ traces: both(colours), x, y: { label: "Price of 1 at maturity (log scale)", ...logarithmic } }),
       missing ? `At ${missing} of these maturities the formula is negative or has no value, and is not drawn.` : "",
     );
-    near.draw((colours) => ({ traces: both(colours, SHORT.length), x, y: { label: "Price of 1 at maturity", hoverformat: ".6f" } }));
+    near.draw((colours) => ({
+      traces: both(colours, SHORT.length),
+      x,
+      y: { label: "Price of 1 at maturity", hoverformat: ".6f" },
+    }));
     gap.draw((colours) => ({
       traces: [dots("Error", MATURITIES, errors, colours.second)],
       x: { ...x, type: "log", tickvals: [0.1, 0.3, 1, 3, 10, 30] },
       y: { label: "Absolute error (log scale)", ...logarithmic, tickformat: ".0e" },
     }));
-    return { route: "/price/batch", body: { requests }, rows: rowsOf({ maturity: MATURITIES, price: prices, falco_nave: formula }) };
+    return {
+      route: "/price/batch",
+      body: { requests },
+      rows: rowsOf({ maturity: MATURITIES, price: prices, falco_nave: formula }),
+    };
   }
 
   return { outputs: [whole.element, columns(near.element, gap.element)], run };

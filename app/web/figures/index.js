@@ -25,7 +25,8 @@ export const FIGURES = [
     id: "paths",
     name: "Simulated paths",
     source: GUROVA,
-    story: "Ten paths of Merton's rate over five years. Nothing pulls it back, so the band widens with the root of time.",
+    story:
+      "Ten paths of Merton's rate over five years. Nothing pulls it back, so the band widens with the root of time.",
     model: MERTON,
     create: paths,
   },
@@ -34,14 +35,22 @@ export const FIGURES = [
     name: "Price surface, Vasicek",
     source: "Lazarova and Gurova",
     story: "A five-year bond at each short rate and date. The premium raises the drift, and so lowers the price.",
-    model: { type: "vasicek", short_rate: 0.01, mean_reversion: 0.2, long_term_mean: 0.1, volatility: 0.05, market_price_of_risk: 0.2 },
+    model: {
+      type: "vasicek",
+      short_rate: 0.01,
+      mean_reversion: 0.2,
+      long_term_mean: 0.1,
+      volatility: 0.05,
+      market_price_of_risk: 0.2,
+    },
     create: surface,
   },
   {
     id: "merton-surface",
     name: "Price surface, Merton",
     source: GUROVA,
-    story: "At a volatility of 50% the paper's own formula values a five-year bond near 50, although its table prints 0.966.",
+    story:
+      "At a volatility of 50% the paper's own formula values a five-year bond near 50, although its table prints 0.966.",
     model: { ...MERTON, short_rate: 0.005, market_price_of_risk: 0.015 },
     create: surface,
   },
@@ -57,7 +66,8 @@ export const FIGURES = [
     id: "cir-jumps",
     name: "Jumps, CIR",
     source: PARK,
-    story: "Normal jumps can carry a square-root rate below zero. The paper's formula ignores that, and the PDE does not.",
+    story:
+      "Normal jumps can carry a square-root rate below zero. The paper's formula ignores that, and the PDE does not.",
     model: { type: "cir", ...REVERTING },
     create: jumps,
   },
@@ -65,7 +75,8 @@ export const FIGURES = [
     id: "convergence",
     name: "Monte Carlo error",
     source: GUROVA,
-    story: "A one-year bond by simulation, against its formula. With pseudo-random paths, as in the paper, one more digit takes a hundred times as many.",
+    story:
+      "A one-year bond by simulation, against its formula. With pseudo-random paths, as in the paper, one more digit takes a hundred times as many.",
     model: { ...MERTON, short_rate: 0.1, market_price_of_risk: 0.015 },
     create: convergence,
   },
@@ -73,8 +84,16 @@ export const FIGURES = [
     id: "falco-nave",
     name: "A formula against the price",
     source: "Falcó and Nave",
-    story: "Their closed form for the logistic model is right only to first order in the maturity. Soon it meets its poles.",
-    model: { type: "logistic", short_rate: 0.05, growth: 0.25, saturation: 5, volatility: 0.2, risk_convention: "subtract" },
+    story:
+      "Their closed form for the logistic model is right only to first order in the maturity. Soon it meets its poles.",
+    model: {
+      type: "logistic",
+      short_rate: 0.05,
+      growth: 0.25,
+      saturation: 5,
+      volatility: 0.2,
+      risk_convention: "subtract",
+    },
     create: falcoNave,
   },
 ];

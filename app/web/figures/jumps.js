@@ -29,7 +29,11 @@ export function jumps() {
     ];
     const x = yearsAxis("Maturity");
     const added = ({ zero_rates }) => zero_rates.map((rate, index) => (rate - plain.zero_rates[index]) * 1e4);
-    yields.draw((colours) => ({ traces: traces(colours, (c) => inPercent(c.zero_rates)), x, y: percentAxis("Zero rate") }));
+    yields.draw((colours) => ({
+      traces: traces(colours, (c) => inPercent(c.zero_rates)),
+      x,
+      y: percentAxis("Zero rate"),
+    }));
     prices.draw((colours) => ({
       traces: traces(colours, (curve) => curve.discount_factors),
       x,

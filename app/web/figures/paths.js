@@ -7,7 +7,12 @@ import { inPercent } from "../format.js";
 function pathTraces({ times, mean, stdev, sample_paths }, colours) {
   const edge = (deviations) => inPercent(mean.map((level, index) => level + deviations * stdev[index]));
   const sample = (path, index) =>
-    line("Sample paths", times, inPercent(path), colours.faint, { width: 1, legendgroup: "paths", showlegend: !index, hoverinfo: "skip" });
+    line("Sample paths", times, inPercent(path), colours.faint, {
+      width: 1,
+      legendgroup: "paths",
+      showlegend: !index,
+      hoverinfo: "skip",
+    });
   const rim = { dash: "dash", width: 1.25, showlegend: false, legendgroup: "band" };
   return [
     { ...band("Mean ± 2 deviations", times, edge(-2), edge(2), colours.band), legendgroup: "band" },

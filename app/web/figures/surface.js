@@ -24,7 +24,10 @@ function surfaces(colours, rates, layers) {
   const sheet = ([name, z, colour]) => ({
     ...{ type: "surface", name, x: TIMES, y: rates, z, colorscale: flat(colour), showscale: false, showlegend: true },
     lighting: { ambient: 0.85, diffuse: 0.4, specular: 0 },
-    contours: { x: { show: true, color: colours.surface, width: 1 }, y: { show: true, color: colours.surface, width: 1 } },
+    contours: {
+      x: { show: true, color: colours.surface, width: 1 },
+      y: { show: true, color: colours.surface, width: 1 },
+    },
     hovertemplate: "t = %{x:.2f}, r = %{y:.2f}%: %{z:.6f}<extra></extra>",
   });
   const scene = {
@@ -54,7 +57,9 @@ export function surface() {
     const rates = range(RATE_STEPS + 1, (index) => model.short_rate + (RATE_SPAN * index) / RATE_STEPS);
     const points = rates.flatMap((rate) => TIMES.map((time) => ({ rate, time })));
     const at = (changes) =>
-      points.map(({ rate, time }) => zero({ ...model, ...changes, short_rate: rate }, MATURITY, { valuation_time: time }));
+      points.map(({ rate, time }) =>
+        zero({ ...model, ...changes, short_rate: rate }, MATURITY, { valuation_time: time }),
+      );
     const requests = [...at({ market_price_of_risk: 0 }), ...at({})];
     const results = await priceEach(service, requests);
     service.collect(results[points.length]);

@@ -6,7 +6,7 @@ import { markUnreadable } from "./errors.js";
 
 const DATE = /^\d{4}-\d\d-\d\d$/;
 const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
-const SLIDER_STEPS = 200;
+const SLIDER_STEPS = 50;
 
 function row(field, kind, control, ...rest) {
   control.id = uniqueId();
@@ -16,7 +16,14 @@ function row(field, kind, control, ...rest) {
   const unit = field.percent ? "%" : field.unit;
   const box = h("span", { class: "box" }, control, unit && h("span", { class: "unit" }, unit));
   const marks = { "data-field": field.path, "data-percent": Boolean(field.percent) };
-  return h("div", { class: `field ${kind}`, title: field.help?.replaceAll("`", ""), ...marks }, label, field.extra, box, rest);
+  return h(
+    "div",
+    { class: `field ${kind}`, title: field.help?.replaceAll("`", ""), ...marks },
+    label,
+    field.extra,
+    box,
+    rest,
+  );
 }
 
 const written = (field, value) => (typeof value === "number" && field.percent ? tidy(value * 100) : value) ?? "";
@@ -25,7 +32,9 @@ function read(field, word) {
   if (field.dates && DATE.test(word)) return word;
   const digits = (field.percent ? word.replace(/\s*%$/, "") : word).replace("−", "-");
   if (!NUMBER.test(digits) || !Number.isFinite(Number(digits))) {
-    throw new RangeError(field.dates ? "Give years, such as 2.5, or a date as YYYY-MM-DD." : "Give a number, such as 2.5.");
+    throw new RangeError(
+      field.dates ? "Give years, such as 2.5, or a date as YYYY-MM-DD." : "Give a number, such as 2.5.",
+    );
   }
   return field.percent ? tidy(digits / 100) : Number(digits);
 }
@@ -60,17 +69,31 @@ export function dateControl(field, set) {
 }
 
 export function listControl(field, set) {
-  const parse = (text) => text.split(/\s*[,;]\s*|\s+/).filter((word, index) => word || !index).map((word) => read(field, word));
+  const parse = (text) =>
+    text
+      .split(/\s*[,;]\s*|\s+/)
+      .filter((word, index) => word || !index)
+      .map((word) => read(field, word));
   const text = (field.value ?? []).map((value) => written(field, value)).join(", ");
   return typed(field, "stacked", text, parse, set);
 }
 
 export function numberControl(field, set) {
   const slider = field.span && h("input", { type: "range", "aria-label": `${field.label}, slider` });
-  const element = typed(field, "", written(field, field.value), (text) => read(field, text), (value) => {
-    if (slider) place(slider, field);
-    set(value);
-  });
+  // A fitted parameter has more digits than its box. It keeps them until it is edited.
+  const shown = slider && field.value ? Number(field.value.toPrecision(6)) : field.value;
+  const element = typed(
+    field,
+    "",
+    written(field, shown),
+    (text) => read(field, text),
+    (value) => {
+      // Typing starts from the usual span again, so that a slip of the finger does not stretch it for good.
+      if (document.activeElement?.type === "text") delete field.reach;
+      if (slider) place(slider, field);
+      set(value);
+    },
+  );
   if (!slider) return element;
   place(slider, field);
   slider.addEventListener("input", () => {
@@ -82,11 +105,11 @@ export function numberControl(field, set) {
   return element;
 }
 
-/** The slider's span, in round steps, stretched to reach a value that was typed outside it. */
+/** The slider's span, in round steps, stretched to reach a value outside it. It never shrinks, as it would mid-drag. */
 function place(slider, field) {
   const value = written(field, field.value ?? field.fallback ?? 0);
-  const ends = field.span.map((end) => written(field, end));
-  const [low, high] = [Math.min(ends[0], value), Math.max(ends[1], value)];
+  const ends = field.reach ?? field.span.map((end) => written(field, end));
+  const [low, high] = (field.reach = [Math.min(ends[0], value), Math.max(ends[1], value)]);
   const step = tidy(10 ** Math.floor(Math.log10((high - low) / SLIDER_STEPS)));
   const snapped = (end, round) => tidy(round(tidy(end / step)) * step);
   Object.assign(slider, { min: snapped(low, Math.floor), max: snapped(high, Math.ceil), step, value });

@@ -30,6 +30,12 @@ export function markUnreadable(field, message) {
 
 export const hasUnreadable = (form) => form.querySelector(".unreadable") !== null;
 
+export function goToError(form) {
+  const note = form.querySelector(".field-error");
+  note?.parentElement.querySelector("input, select")?.focus();
+  note?.scrollIntoView({ block: "nearest" });
+}
+
 export const clearErrors = (form) => form.querySelectorAll(".refused").forEach(detach);
 
 /** Put each of the service's errors at the nearest field on its path. Gives the messages that found no place. */

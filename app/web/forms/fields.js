@@ -4,6 +4,9 @@
 //   changed()                     called after every edit
 //   starter(name, schema, path)   a first value for a field that must have one
 //   hints(name, schema, path)     `{percent, span, label, prominent, folded}`, each optional
+//   arrange(schema, path)         optional: a union member's schema, with its fields chosen and ordered
+//   next(last)                    optional: the entry to add after the last of a list
+//   foldLabel                     optional: the name of a union member's folded fields
 
 import { button, h, refill } from "../dom.js";
 import { title } from "../format.js";
@@ -58,7 +61,10 @@ function propertyField(parent, object, name, path, form, hints) {
     if (other && value !== undefined && other in object) {
       delete object[other];
       const twin = `[data-field="${path.slice(0, -name.length)}${other}"]`;
-      holder.closest("form").querySelector(twin).dispatchEvent(new Event("outdated", { bubbles: true }));
+      holder
+        .closest("form")
+        .querySelector(twin)
+        .dispatchEvent(new Event("outdated", { bubbles: true }));
     }
     form.changed();
   };
@@ -133,8 +139,11 @@ export function unionField(field, shape, form, replace, kind = "") {
   const choose = (type) => replace(blank(variants.get(type), field.path, form));
   const choice = { ...field, path: `${field.path}.type`, value: field.value?.type, required: true };
   const variant = variants.get(field.value?.type);
-  const fields = variant && objectFields(form.arrange?.(variant) ?? variant, field.value, field.path, form, form.foldLabel);
-  if (kind) return [choiceControl(choice, [...variants.keys()], choose, kind), h("div", { "data-field": field.path }, fields)];
+  const fields =
+    variant &&
+    objectFields(form.arrange?.(variant, field.path) ?? variant, field.value, field.path, form, form.foldLabel);
+  if (kind)
+    return [choiceControl(choice, [...variants.keys()], choose, kind), h("div", { "data-field": field.path }, fields)];
   return [choiceControl(choice, [...variants.keys()], choose), group(field, fields)];
 }
 
@@ -147,7 +156,11 @@ function optionalObject(field, shape, form, replace) {
 
 /** Above rows whose fields keep their own labels for screen readers. */
 export const rowHeadings = (labels) =>
-  h("div", { class: "row muted", "aria-hidden": "true" }, labels.map((label) => h("span", {}, label)));
+  h(
+    "div",
+    { class: "row muted", "aria-hidden": "true" },
+    labels.map((label) => h("span", {}, label)),
+  );
 
 function objectList(field, item, form, replace) {
   const items = field.value ?? [];
@@ -166,5 +179,11 @@ function objectList(field, item, form, replace) {
     return h("div", row, objectFields(item, entry, path, form), remove);
   });
   const head = h("div", { class: "group-head", title: field.help }, h("span", {}, field.label), add);
-  return h("div", { "data-field": field.path }, head, items.length > 0 && rowHeadings(Object.keys(item.properties).map(title)), entries);
+  return h(
+    "div",
+    { "data-field": field.path },
+    head,
+    items.length > 0 && rowHeadings(Object.keys(item.properties).map(title)),
+    entries,
+  );
 }

@@ -26,7 +26,7 @@ function dropZone(take) {
   };
   const words = loaded.file
     ? [h("strong", {}, loaded.file.name), h("span", {}, "Drop or choose another")]
-    : [h("strong", {}, "Drop a rate file, or choose one"), h("span", {}, "CSV or xlsx from the Treasury, FRED, ECB, BoE or you")];
+    : [h("strong", {}, "Drop a rate file, or choose one"), h("span", {}, "CSV or xlsx: Treasury, FRED, ECB, BoE")];
   const zone = h("div", { class: "drop", ...listeners }, words, input);
   return zone;
 }
@@ -44,13 +44,24 @@ export function fileEditor(bench, onKind) {
     bench.changed();
   };
   const kind = { path: "kind", label: "Read it as", value: loaded.kind, required: true };
-  const form = { changed, hints: (name) => ({ folded: name !== "date" && !(name === "column" && loaded.kind === "history") }) };
+  const form = {
+    changed,
+    hints: (name) => ({ folded: name !== "date" && !(name === "column" && loaded.kind === "history") }),
+  };
   return [
-    h("div", { "data-field": "file" }, dropZone((file) => update({ file }))),
+    h(
+      "div",
+      { "data-field": "file" },
+      dropZone((file) => update({ file })),
+    ),
     choiceControl(kind, KINDS, (chosen) => update({ kind: chosen })),
     loaded.file && [
       objectFields(querySchema(`/import/${loaded.kind}`), loaded.query, "file", form, "How to read it"),
-      h("div", { class: "actions" }, button("Close the file", () => update({ file: null }), { class: "small" })),
+      h(
+        "div",
+        { class: "actions" },
+        button("Close the file", () => update({ file: null }), { class: "small" }),
+      ),
     ],
   ];
 }
@@ -72,4 +83,8 @@ export async function readFile(signal) {
   return true;
 }
 
-export const showNotes = (list) => fill(list, loaded.notes.map((note) => h("li", {}, note)));
+export const showNotes = (list) =>
+  fill(
+    list,
+    loaded.notes.map((note) => h("li", {}, note)),
+  );

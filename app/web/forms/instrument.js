@@ -10,6 +10,8 @@ const STARTERS = { maturity: 10, expiry: 2, time: 3, coupon_rate: 0.05, fixed_ra
 const ORDER = ["side", "exercise", "start", "expiry", "maturity", "coupon_rate", "fixed_rate", "strike", "frequency"];
 const PROMINENT = [...ORDER, "notional", "bond", "calls", "puts", "time", "price", "until", "spread", "market_price"];
 
+const NOT_IN_AN_UNDERLYING = ["calls", "puts", "market_price"];
+
 const isRate = (name, schema) => name === "spread" || /\bdecimal\b/.test(schema.description ?? "");
 
 function starter(name, schema) {
@@ -28,11 +30,19 @@ export function instrumentEditor(bench) {
     changed: bench.changed,
     starter,
     foldLabel: "Dates and conventions",
-    hints: (name, schema) => ({ percent: isRate(name, schema), folded: !PROMINENT.includes(name) && !required.has(name) }),
-    next: (last) => (typeof last?.time === "number" ? { time: (last.until ?? last.time) + 1, price: last.price } : null),
-    arrange(schema) {
+    hints: (name, schema) => ({
+      percent: isRate(name, schema),
+      folded: !PROMINENT.includes(name) && !required.has(name),
+    }),
+    next: (last) =>
+      typeof last?.time === "number" ? { time: (last.until ?? last.time) + 1, price: last.price } : null,
+    arrange(schema, path) {
       schema.required.forEach((name) => required.add(name));
-      return pick(schema, [...new Set([...PROMINENT, ...Object.keys(schema.properties)])]);
+      const names = [...new Set([...PROMINENT, ...Object.keys(schema.properties)])];
+      return pick(
+        schema,
+        names.filter((name) => path === "instrument" || !NOT_IN_AN_UNDERLYING.includes(name)),
+      );
     },
   };
   const field = { path: "instrument", label: "Instrument", value: state.instrument };

@@ -35,7 +35,9 @@ export function marketPanel(bench) {
   const field = {
     path: "fit",
     label: "Fit the model to this curve",
-    help: forced ? "This model takes its drift from the curve." : "Shifts the short rate so that it reprices the curve.",
+    help: forced
+      ? "This model takes its drift from the curve."
+      : "Shifts the short rate so that it reprices the curve.",
     value: forced || state.fit,
     disabled: forced,
   };

@@ -27,12 +27,21 @@ function spanOf(name, parameter, example) {
 /** The equation, with its exponents raised. */
 export function equation(type) {
   const parts = modelOf(type).equation.split(/\^\(([^)]*)\)/);
-  return h("p", { class: "equation" }, parts.map((part, index) => (index % 2 ? h("sup", {}, part) : part)));
+  return h(
+    "p",
+    { class: "equation" },
+    parts.map((part, index) => (index % 2 ? h("sup", {}, part) : part)),
+  );
 }
 
 export function modelPicker(path, type, choose, offered = models) {
   const field = { path: `${path}.type`, label: "Model", value: type, required: true };
-  return choiceControl(field, offered.map((model) => [model.type, model.name]), choose, "lead");
+  return choiceControl(
+    field,
+    offered.map((model) => [model.type, model.name]),
+    choose,
+    "lead",
+  );
 }
 
 /** `example` sets the reach of the sliders and which of them are in view. */
@@ -45,9 +54,17 @@ export function modelFields(model, path, changed, example = exampleOf(model.type
     if (schema.exclusiveMinimum === 0) span[0] = span[1] / 100;
     return { percent: isPercent(model.type, name), folded: !prominent, span };
   };
-  const schema = pick(SCHEMAS.get(model.type), parameters.map((parameter) => parameter.name));
+  const schema = pick(
+    SCHEMAS.get(model.type),
+    parameters.map((parameter) => parameter.name),
+  );
   const form = { changed, hints, starter: (name) => JUMP_STARTERS[name] };
-  return h("div", { "data-field": path }, equation(model.type), objectFields(schema, model, path, form, "More parameters"));
+  return h(
+    "div",
+    { "data-field": path },
+    equation(model.type),
+    objectFields(schema, model, path, form, "More parameters"),
+  );
 }
 
 /** The picker and the fields of the model at `owner[path]`. */

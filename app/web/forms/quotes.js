@@ -16,7 +16,10 @@ export function quotesToSend() {
   const { product, quoted_as, quotes } = state.calibration;
   return quotes.map(({ start, length, volatility }) => {
     const terms = product === "cap" ? { start } : { side: "payer", expiry: start };
-    return { instrument: { type: product, ...terms, maturity: start + length, strike: "atm" }, [quoted_as]: volatility };
+    return {
+      instrument: { type: product, ...terms, maturity: start + length, strike: "atm" },
+      [quoted_as]: volatility,
+    };
   });
 }
 
@@ -37,13 +40,20 @@ export function quotesEditor(bench) {
   const row = (quote, index) => {
     const cells = Object.entries(labels).map(([name, label]) => {
       const percent = name === "volatility";
-      const field = { path: `row.${index}.${name}`, label: `${label} of quote ${index + 1}`, value: quote[name] };
+      const field = {
+        path: `quotes.${index}.${percent ? settings.quoted_as : name}`,
+        label: `${label} of quote ${index + 1}`,
+        value: quote[name],
+      };
       return numberControl({ ...field, percent, unit: "y", required: true }, (value) => {
         quote[name] = value;
         bench.changed();
       });
     });
-    const remove = button("×", edit(quotes.toSpliced(index, 1)), { class: "small quiet", "aria-label": `Remove quote ${index + 1}` });
+    const remove = button("×", edit(quotes.toSpliced(index, 1)), {
+      class: "small quiet",
+      "aria-label": `Remove quote ${index + 1}`,
+    });
     return h("div", { class: "row", "data-field": `quotes.${index}` }, cells, remove);
   };
   const last = quotes.at(-1) ?? { start: 0, length: 5, volatility: 0.01 };

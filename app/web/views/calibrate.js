@@ -4,6 +4,7 @@ import { Chart, dots, line, percentAxis, yearsAxis } from "../charts.js";
 import { button, fill, h } from "../dom.js";
 import { inPercent, range } from "../format.js";
 import { choiceControl, flagControl } from "../forms/controls.js";
+import { renamed } from "../forms/errors.js";
 import { objectFields } from "../forms/fields.js";
 import { fileEditor, loaded, readFile, showNotes } from "../forms/file.js";
 import { curveFields, curveSource } from "../forms/market.js";
@@ -48,7 +49,10 @@ function settingsEditor(bench) {
   const offered = modelsFor(settings.target);
   if (!offered.some(([type]) => type === settings.model_type)) retarget({});
   const { type, parameters } = describedBy(settings.model_type);
-  const held = pick(FIXED, parameters.map(({ name }) => name));
+  const held = pick(
+    FIXED,
+    parameters.map(({ name }) => name),
+  );
   const form = { changed: bench.changed, hints: (name) => ({ percent: isPercent(type, name) }) };
   const hints = (name, _, path) => ({ ...form.hints(name), folded: name !== "volatility" && path === `fixed.${name}` });
   const advice = settings.target === "curve" ? "A curve barely shows volatility, so it starts held. " : "";
@@ -57,17 +61,25 @@ function settingsEditor(bench) {
     choiceControl({ path: "target", label: "Fit to", value: settings.target, required: true }, TARGETS, (target) =>
       choose({ target, ...(target === "quotes" && { model_type: "hull_white" }) }),
     ),
-    choiceControl({ path: "model_type", label: "Model", value: settings.model_type, required: true }, offered, (model_type) =>
-      choose({ model_type }),
+    choiceControl(
+      { path: "model_type", label: "Model", value: settings.model_type, required: true },
+      offered,
+      (model_type) => choose({ model_type }),
     ),
-    settings.target === "quotes" && objectFields(pick(CALIBRATION, ["objective", "stepped_volatility"]), settings, "", form),
-    settings.target === "history" && flagControl(withCurve, (on) => {
-      settings.with_curve = on;
-      bench.changed();
-    }),
+    settings.target === "quotes" &&
+      objectFields(pick(CALIBRATION, ["objective", "stepped_volatility"]), settings, "", form),
+    settings.target === "history" &&
+      flagControl(withCurve, (on) => {
+        settings.with_curve = on;
+        bench.changed();
+      }),
     h("h3", {}, "Held fixed"),
     h("p", { class: "caption" }, advice, "Leave a field empty to estimate it."),
-    h("div", { "data-field": "fixed" }, objectFields(held, settings.fixed, "fixed", { ...form, hints }, "Other parameters")),
+    h(
+      "div",
+      { "data-field": "fixed" },
+      objectFields(held, settings.fixed, "fixed", { ...form, hints }, "Other parameters"),
+    ),
   ];
 }
 
@@ -104,7 +116,9 @@ function drawHistory(chart, { dates, rates }, level) {
     traces: [
       line("Observed", dates, inPercent(rates), colours.first, { width: 1.25 }),
       Number.isFinite(level) &&
-        line("Fitted long-term mean", [dates[0], dates.at(-1)], inPercent([level, level]), colours.second, { dash: "dash" }),
+        line("Fitted long-term mean", [dates[0], dates.at(-1)], inPercent([level, level]), colours.second, {
+          dash: "dash",
+        }),
     ].filter(Boolean),
     x: { label: "Date", type: "date", showline: true },
     y: percentAxis("Short rate"),
@@ -119,12 +133,20 @@ function onward(bench, result, market) {
     bench.page.open(view);
   };
   // A coupon near the market's ten-year rate leaves the calls worth something.
-  const level = market?.zero_rates[Math.max(0, market.maturities.findLastIndex((time) => time < 10.1))];
+  const level =
+    market?.zero_rates[
+      Math.max(
+        0,
+        market.maturities.findLastIndex((time) => time < 10.1),
+      )
+    ];
   const coupon = level === undefined ? undefined : Math.max(0, Math.ceil(level * 400) / 400);
   return h(
     "div",
     { class: "actions" },
-    button("Price a callable bond with it", use("price", { instrument: callableBond(coupon), options: {} }), { class: "primary" }),
+    button("Price a callable bond with it", use("price", { instrument: callableBond(coupon), options: {} }), {
+      class: "primary",
+    }),
     button("See its curves", use("curves")),
     button("Simulate it", use("scenarios")),
   );
@@ -162,7 +184,9 @@ function create(bench) {
     if (body.history) drawHistory(history, body.history);
     reveal();
 
-    const result = await compute("/calibrate", body);
+    const result = await compute("/calibrate", body).catch((error) => {
+      throw renamed(error, /^history.*/, "file");
+    });
     collect(result);
     if (market && target !== "quotes") {
       const maturities = range(61, (index) => market.maturities.at(-1) * (index / 60) ** 2);

@@ -29,10 +29,14 @@ function inputs(bench) {
     bench.rebuild();
   });
   const field = { path: "maturities", label: "Longest maturity", value: state.horizon, required: true };
-  const horizon = choiceControl(field, HORIZONS.map((span) => [span, `${span} years`]), (span) => {
-    state.horizon = span;
-    bench.changed();
-  });
+  const horizon = choiceControl(
+    field,
+    HORIZONS.map((span) => [span, `${span} years`]),
+    (span) => {
+      state.horizon = span;
+      bench.changed();
+    },
+  );
   return [
     panel("Model", modelEditor(state, "model", bench)),
     panel("Compare", horizon, overlay, state.overlay && modelEditor(state, "overlay", bench)),
@@ -44,9 +48,17 @@ function keyRates(curves, maturities) {
   const rows = KEY_TENORS.filter((tenor) => maturities.includes(tenor)).map((tenor) => {
     const rates = curves.map(({ result }) => result.zero_rates[maturities.indexOf(tenor)]);
     const [factor, gap] = [curves[0].result.discount_factors[maturities.indexOf(tenor)], rates[1] - rates[0]];
-    return [`${tenor}y`, ...rates.map((rate) => percent(rate)), curves.length > 1 ? basisPoints(gap) : factor.toPrecision(6)];
+    return [
+      `${tenor}y`,
+      ...rates.map((rate) => percent(rate)),
+      curves.length > 1 ? basisPoints(gap) : factor.toPrecision(6),
+    ];
   });
-  const headings = ["Maturity", ...curves.map(({ name }) => name), curves.length > 1 ? "Difference" : "Discount factor"];
+  const headings = [
+    "Maturity",
+    ...curves.map(({ name }) => name),
+    curves.length > 1 ? "Difference" : "Discount factor",
+  ];
   return table("Zero rates", headings, rows);
 }
 
@@ -89,13 +101,17 @@ function create(bench) {
         x: yearsAxis("Maturity"),
         y: percentAxis("Continuous rate"),
       }),
-      fitted ? "A fitted model reprices the market curve whatever its parameters. They show in options and scenarios." : "",
+      fitted
+        ? "A fitted model reprices the market curve whatever its parameters. They show in options and scenarios."
+        : "",
     );
     const accuracy = ({ name, result }) =>
       `${name}: ${title(result.method)}, error at most ${bound(Math.max(...result.error_estimates))}.`;
     discounts.draw(
       (colours) => ({
-        traces: curves.map(({ name, result }, index) => line(name, maturities, result.discount_factors, colour(colours, index))),
+        traces: curves.map(({ name, result }, index) =>
+          line(name, maturities, result.discount_factors, colour(colours, index)),
+        ),
         x: yearsAxis("Maturity"),
         y: { label: "Price of 1 at maturity", hoverformat: ".6f" },
       }),
@@ -107,10 +123,18 @@ function create(bench) {
     const named = curves.flatMap(({ path, result }) =>
       lists.map((list) => [(path === "overlay" ? "overlay_" : "") + list.slice(0, -1), result[list]]),
     );
-    return { route: "/term-structure", body: curves[0].body, rows: rowsOf({ maturity: maturities, ...Object.fromEntries(named) }) };
+    return {
+      route: "/term-structure",
+      body: curves[0].body,
+      rows: rowsOf({ maturity: maturities, ...Object.fromEntries(named) }),
+    };
   }
 
-  return { inputs: () => inputs(bench), outputs: [yields.element, columns(discounts.element, card("Zero rates", rates))], run };
+  return {
+    inputs: () => inputs(bench),
+    outputs: [yields.element, columns(discounts.element, card("Zero rates", rates))],
+    run,
+  };
 }
 
 export const curves = { id: "curves", name: "Curves", heading: "Term structure", create };

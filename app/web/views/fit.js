@@ -2,7 +2,7 @@
 
 import { dots, percentAxis } from "../charts.js";
 import { h } from "../dom.js";
-import { fixed, inPercent, significant, title, years } from "../format.js";
+import { fixed, inPercent, significant, tenor, title, years } from "../format.js";
 import { isPercent } from "../forms/model.js";
 import { isObject, modelOf } from "../schema.js";
 import { figures, table } from "../widgets.js";
@@ -20,14 +20,15 @@ function estimates({ model, estimated }) {
 }
 
 export function fitSummary(result) {
-  const { model, standard_errors: errors } = result;
+  const { model } = result;
+  const errors = [result.standard_errors, result.robust_standard_errors].filter(Boolean);
   const shown = (name, value, digits) =>
     isPercent(model.type, name) ? `${significant(value * 100, digits)}%` : significant(value, digits);
   const tag = (names, name, word) => names.includes(name) && h("span", { class: "tag" }, word);
   const rows = estimates(result).map(([name, value, from]) => [
     [title(name), from, tag(result.on_bound, name, "on a bound"), tag(result.unidentified, name, "not determined")],
     shown(name, value, 5),
-    ...(errors ? [name in errors ? shown(name, errors[name], 2) : "—"] : []),
+    ...errors.map((byName) => (name in byName ? shown(name, byName[name], 2) : "—")),
   ]);
   const verdict = !result.converged ? "Not converged" : result.good_fit ? "Good fit" : "Poor fit";
   const measure = (label, value, text) => value != null && [label, text(value)];
@@ -40,20 +41,26 @@ export function fitSummary(result) {
       measure("AIC", result.aic, significant),
       measure("Observations", result.observations, significant),
     ]),
-    table("Estimates", ["Parameter", "Estimate", ...(errors ? ["Standard error"] : [])], rows),
+    table("Estimates", ["Parameter", "Estimate", ...["Standard error", "Robust"].slice(0, errors.length)], rows),
   ];
 }
 
 function nameOf({ time, expiry }) {
   if (expiry != null) return `${years(expiry)}×${years(time - expiry)}`;
-  return time < 0.95 ? `${significant(time * 12, 2)}m` : `${significant(time, 3)}y`;
+  return tenor(time);
 }
 
 /** Points side by side in their order, since a curve's crowd at its short end. */
 function pointAxis(residuals, label) {
   const every = Math.ceil(residuals.length / 14);
   const tickvals = residuals.map((_, index) => index).filter((index) => index % every === 0);
-  return { label, tickvals, ticktext: tickvals.map((index) => nameOf(residuals[index])), showgrid: false, zeroline: false };
+  return {
+    label,
+    tickvals,
+    ticktext: tickvals.map((index) => nameOf(residuals[index])),
+    showgrid: false,
+    zeroline: false,
+  };
 }
 
 export function drawResiduals(chart, { residuals, target }) {
@@ -93,6 +100,14 @@ export function fitRows(result) {
   return [
     ["item", "time", "expiry", "model", "market", "residual_bp", "standard_error"],
     ...estimates(result).map(([name, value, from = ""]) => [name + from, null, null, value, null, null, errors[name]]),
-    ...result.residuals.map((point) => [point.quoted_as, point.time, point.expiry, point.model, point.market, point.residual_bp, null]),
+    ...result.residuals.map((point) => [
+      point.quoted_as,
+      point.time,
+      point.expiry,
+      point.model,
+      point.market,
+      point.residual_bp,
+      null,
+    ]),
   ];
 }

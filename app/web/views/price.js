@@ -2,8 +2,8 @@
 
 import { priceAll, Problem } from "../api.js";
 import { Chart } from "../charts.js";
-import { fill, h } from "../dom.js";
-import { basisPoints, bound, duration, percent, priced, scientific, significant, title, years } from "../format.js";
+import { fill, h, prose } from "../dom.js";
+import { basisPoints, bound, duration, percent, priced, scientific, significant, tenor, title } from "../format.js";
 import { objectFields } from "../forms/fields.js";
 import { instrumentEditor } from "../forms/instrument.js";
 import { marketPanel } from "../forms/market.js";
@@ -41,7 +41,7 @@ function inputs(bench) {
 
 function methodTable(rows, best) {
   const cells = ({ method, result, problem, milliseconds }) => {
-    if (problem) return [title(method), h("span", { class: "refusal" }, problem.message), "", "", ""];
+    if (problem) return [title(method), h("span", { class: "poor" }, "refused"), "", "", ""];
     if (!result) return [title(method), h("span", { class: "muted" }, "no result yet"), "", "", ""];
     return [
       [title(method), isApproximation(result) && h("span", { class: "tag" }, "approximation")],
@@ -53,6 +53,19 @@ function methodTable(rows, best) {
   };
   return table("Methods", ["Method", "Price", "Error bound", "Difference", "Round trip"], rows.map(cells));
 }
+
+/** What concerns only another method than the best: its refusal, or its own warnings. */
+function remarks(rows, best) {
+  const shared = new Set(best.result.warnings.map(({ message }) => message));
+  const items = rows.flatMap(({ method, result, problem }) => {
+    const messages = problem ? [problem.message] : (result?.warnings ?? []).map(({ message }) => message);
+    const item = (message) => h("li", {}, h("strong", {}, `${title(method)}: `), prose(message));
+    return messages.filter((message) => !shared.has(message)).map(item);
+  });
+  return h("ul", { class: "notes" }, items);
+}
+
+const bestOf = (done) => done.reduce((a, b) => (b.result.error_estimate < a.result.error_estimate ? b : a));
 
 function drawErrorBars(chart, done, best) {
   chart.draw(
@@ -69,7 +82,12 @@ function drawErrorBars(chart, done, best) {
         },
       ],
       x: { label: `Difference from the ${title(best.method)} price`, zerolinecolor: colours.muted, nticks: 7 },
-      y: { type: "category", range: [done.length - 0.5, -0.5], tickfont: { color: colours.text }, ticklabelstandoff: 8 },
+      y: {
+        type: "category",
+        range: [done.length - 0.5, -0.5],
+        tickfont: { color: colours.text },
+        ticklabelstandoff: 8,
+      },
       hovermode: "closest",
     }),
     "Each bar covers all of its method's numerical error, so all of them should share a point.",
@@ -79,12 +97,14 @@ function drawErrorBars(chart, done, best) {
 function summary({ method, result }, body, straight) {
   // Ten digits are enough here, under a bound that is wide enough to cover their rounding.
   const error = Math.max(result.error_estimate, Math.abs(result.price) * 1e-8);
-  const extras = Object.entries(EXTRAS).map(([name, show]) => result[name] != null && [title(name), show(result[name], result)]);
+  const extras = Object.entries(EXTRAS).map(
+    ([name, show]) => result[name] != null && [title(name), show(result[name], result)],
+  );
   const spread = straight && Math.max(error + straight.error_estimate, Math.abs(result.price) * 1e-5);
   const rights = straight
     ? [
         ["Without calls or puts", priced(straight.price, spread)],
-        ["What they add", priced(result.price - straight.price, spread)],
+        ["Their value to the holder", priced(result.price - straight.price, spread)],
       ]
     : [];
   const under = `${modelOf(body.model.type).name}${body.curve ? ", fitted to the market curve" : ""}`;
@@ -97,7 +117,7 @@ function summary({ method, result }, body, straight) {
 
 function sensitivities(greeks, curve) {
   const parameters = Object.entries(greeks.parameters).map(([name, slope]) => [title(name), significant(slope)]);
-  const keyRates = greeks.key_rate_dv01?.map((dv01, index) => [years(curve.times[index]), significant(dv01, 4)]);
+  const keyRates = greeks.key_rate_dv01?.map((dv01, index) => [tenor(curve.times[index]), significant(dv01, 4)]);
   return card(
     "Sensitivities",
     figures(SENSITIVITIES.map((name) => greeks[name] != null && [title(name), significant(greeks[name])])),
@@ -110,16 +130,27 @@ function sensitivities(greeks, curve) {
   );
 }
 
-function csvRows(done) {
-  const extras = Object.keys(EXTRAS).filter((name) => done.some(({ result }) => result[name] != null));
-  const risks = SENSITIVITIES.filter((name) => done.some(({ result }) => result.greeks?.[name] != null));
-  const row = ({ method, result, milliseconds }) => [
-    ...[method, result.price, result.error_estimate, Math.round(milliseconds) / 1000],
-    ...extras.map((name) => result[name]),
-    ...risks.map((name) => result.greeks?.[name]),
-    result.warnings.map(({ message }) => message).join(" "),
-  ];
-  return [["method", "price", "error_estimate", "seconds", ...extras, ...risks, "warnings"], ...done.map(row)];
+/** A result's sensitivities, each under a name of its own. */
+function flatGreeks(greeks, curve) {
+  return Object.fromEntries([
+    ...SENSITIVITIES.map((name) => [name, greeks[name]]),
+    ...Object.entries(greeks.parameters).map(([name, slope]) => [`derivative_by_${name}`, slope]),
+    ...(greeks.key_rate_dv01 ?? []).map((dv01, index) => [`key_rate_dv01_${curve.times[index]}`, dv01]),
+  ]);
+}
+
+function csvRows(done, curve) {
+  const records = done.map(({ method, result, milliseconds }) => ({
+    method,
+    price: result.price,
+    error_estimate: result.error_estimate,
+    seconds: Math.round(milliseconds) / 1000,
+    ...Object.fromEntries(Object.keys(EXTRAS).map((name) => [name, result[name]])),
+    ...(result.greeks && flatGreeks(result.greeks, curve)),
+    warnings: result.warnings.map(({ message }) => message).join(" "),
+  }));
+  const names = [...new Set(records.flatMap((record) => Object.keys(record).filter((name) => record[name] != null)))];
+  return [names, ...records.map((record) => names.map((name) => record[name]))];
 }
 
 function create(bench) {
@@ -135,9 +166,9 @@ function create(bench) {
     const show = () => {
       const done = finished();
       if (!done.length || signal.aborted) return;
-      const best = done.reduce((a, b) => (b.result.error_estimate < a.result.error_estimate ? b : a));
+      const best = bestOf(done);
       fill(headline, summary(best, body, straight));
-      fill(methods, methodTable(rows, best));
+      fill(methods, methodTable(rows, best), remarks(rows, best));
       fill(risks);
       bars.element.hidden = done.length < 2;
       drawErrorBars(bars, done, best);
@@ -177,7 +208,7 @@ function create(bench) {
     if (!done.length) throw rows[0].problem;
     const ownFault = rows.find(({ problem }) => problem?.errors[0]?.field.startsWith("monte_carlo"));
     if (ownFault) throw ownFault.problem;
-    done.forEach(({ result }) => collect(result));
+    collect(bestOf(done).result);
     collect(caveatsOf(body.model), "From its calibration: ");
     const { calls, puts, market_price, ...plain } = body.instrument;
     if (calls?.length || puts?.length) {
@@ -192,7 +223,7 @@ function create(bench) {
       fill(risks, sensitivities(outcome.greeks, body.curve));
       (done.find(({ method }) => method === outcome.method) ?? done[0]).result.greeks = outcome.greeks;
     }
-    return { route: "/price", body: { ...body, greeks }, rows: csvRows(done) };
+    return { route: "/price", body: { ...body, greeks }, rows: csvRows(done, body.curve) };
   }
 
   const outputs = [card("Price", headline), card("Every method that applies", methods), bars.element, risks];

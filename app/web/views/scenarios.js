@@ -35,7 +35,12 @@ function drawMartingale(chart, times, { expected, simulated, standard_errors, th
   chart.draw((colours) => ({
     traces: [
       band("Allowed by chance", times, edge(-1), edge(1), colours.band),
-      line("Simulated − expected", times, simulated.map((value, index) => (value - expected[index]) * 1e4), colours.first),
+      line(
+        "Simulated − expected",
+        times,
+        simulated.map((value, index) => (value - expected[index]) * 1e4),
+        colours.first,
+      ),
     ],
     x: yearsAxis("Time"),
     y: { label: "Mean discount factor (bp)", hoverformat: ".2f" },
@@ -58,7 +63,11 @@ function allPaths(route) {
 }
 
 function create(bench) {
-  const [paths, fan, martingale] = [new Chart("Paths of the short rate", "tall"), new Chart("Quantiles"), new Chart("Martingale test")];
+  const [paths, fan, martingale] = [
+    new Chart("Paths of the short rate", "tall"),
+    new Chart("Quantiles"),
+    new Chart("Martingale test"),
+  ];
   const [summary, tenors] = [h("div", { class: "holder" }), h("div", { class: "holder" })];
   const tenorCharts = new Map();
 
@@ -66,7 +75,10 @@ function create(bench) {
     tenorCharts.forEach((chart) => chart.discard());
     tenorCharts.clear();
     for (const rates of zero_rates) tenorCharts.set(rates, new Chart(`The ${years(rates.tenor)} zero rate`));
-    fill(tenors, [...tenorCharts.values()].map((chart) => chart.element));
+    fill(
+      tenors,
+      [...tenorCharts.values()].map((chart) => chart.element),
+    );
     tenorCharts.forEach((chart, rates) => drawFan(chart, times, rates, "Zero rate"));
   }
 
@@ -83,7 +95,10 @@ function create(bench) {
         ["Mean at the horizon", percent(result.mean.at(-1), 2)],
         ["Deviation", percent(result.stdev.at(-1), 2)],
         ["Paths ever negative", percent(result.ever_negative_probability, 1)],
-        test && ["Martingale test", h("span", { class: test.passed ? "good" : "poor" }, test.passed ? "Passed" : "Failed")],
+        test && [
+          "Martingale test",
+          h("span", { class: test.passed ? "good" : "poor" }, test.passed ? "Passed" : "Failed"),
+        ],
       ]),
       allPaths(result.downloads.csv),
     );
@@ -100,7 +115,11 @@ function create(bench) {
     panel("Simulation", objectFields(SCENARIO_OPTIONS, state.scenario, "", { changed: bench.changed, hints })),
     marketPanel(bench),
   ];
-  return { inputs, outputs: [paths.element, columns(fan.element, martingale.element, tenors), card("Summary", summary)], run };
+  return {
+    inputs,
+    outputs: [paths.element, columns(fan.element, martingale.element, tenors), card("Summary", summary)],
+    run,
+  };
 }
 
 export const scenarios = { id: "scenarios", name: "Scenarios", heading: "Simulate scenarios", create };
