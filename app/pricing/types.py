@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 # Long computations call this every few tens of milliseconds with the fraction done. It raises to stop them.
 Checkpoint = Callable[[float], None]

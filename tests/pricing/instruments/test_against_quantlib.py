@@ -5,7 +5,7 @@ import math
 import pytest
 import QuantLib as ql
 
-from tests.pricing.instruments.priced import result
+from tests.priced import result
 
 TODAY = ql.Date(15, 3, 2024)
 MARKET = {

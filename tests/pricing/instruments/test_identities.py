@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 
 from app.pricing.errors import Refusal
-from tests.pricing.instruments.priced import CURVE, FITTED, MARKETS, UNFITTED, Price, price, result, zero
+from tests.priced import CURVE, FITTED, MARKETS, UNFITTED, Price, price, result, zero
 
 BOND = {"type": "bond", "maturity": 4, "coupon_rate": 0.05, "frequency": 1}
 OPTION = {"type": "bond_option", "expiry": 1.25, "strike": 1.0, "bond": BOND}

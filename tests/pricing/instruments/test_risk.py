@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.pricing.instruments.priced import CURVE, MARKETS, result
+from tests.priced import CURVE, MARKETS, result
 
 BOND = {"type": "bond", "maturity": 4.8, "coupon_rate": 0.05, "notional": 100}
 CALLABLE = {**BOND, "calls": [{"time": time, "price": 100} for time in (1.3, 2.3, 3.3)]}

@@ -41,7 +41,7 @@ def sweep_forward(market: Market, times: Array, tolerance: float, checkpoint: Ch
             at = lattice.indices(events)
             integrals = np.concatenate(([0.0], np.cumsum(steps)))[at]
             floor = domain.leak + lattice.rounding * (1 + abs(integrals))
-            return Level(np.stack((integrals, swept.mean_rates[at])), floor)
+            return Level(np.stack((integrals, swept.mean_rates[at])), floor, domain.layout.layer.error(lattice.level))
 
         def allowed(values: Array) -> Array:
             weight = np.maximum.accumulate(values[1]) if scaled else np.ones(len(events))

@@ -16,20 +16,20 @@ from app.pricing.compiled import kernel
 from app.pricing.errors import Overflow
 from app.pricing.models.base import Floor, Model
 from app.pricing.models.envelopes import Envelope
-from app.pricing.types import Array
+from app.pricing.types import Array, Indices, Mask
 
 _NARROWEST = 1e-6
 # For a claim with kinks, nodes follow sinh over ± this: about twice as dense as even in the middle.
 CROWDING = 1.8
 # Denser early, where an envelope opens like the root of time.
-_PROBES = np.union1d(np.linspace(0, 1, 41)[1:-1], np.geomspace(1e-5, 0.2, 16))
+_PROBES = np.union1d(np.linspace(0, 1, 41)[1:-1], np.geomspace(1e-6, 0.2, 18))
 
 
 class Reach(NamedTuple):
     """How wide a frame is."""
 
     deviations: float = 8.0
-    # Multiplies the least width, which matters when there is next to no volatility.
+    # Multiplies the allowances for the grid's own blur, which matter when there is next to no volatility.
     margin: float = 1.0
     crowded: bool = False
 
@@ -66,7 +66,7 @@ def band(models: Sequence[Model], probes: Array, settled: float, reach: Reach) -
     """Covers every model. It never narrows, and until `settled` it is already as wide as it is then."""
     envelopes = [model.envelope(probes, reach.deviations) for model in models]
     low, centre, high = (to_grid(models[0], side) for side in _union(envelopes))
-    below, above, lowest = _widths(probes, low, centre, high, settled, _NARROWEST * reach.margin)
+    below, above, lowest = _widths(probes, low, centre, high, settled, _NARROWEST)
     if not math.isfinite(below[-1] + above[-1]):
         raise Overflow
     return Band(centre, below, above, lowest)
@@ -112,7 +112,7 @@ class Frame(NamedTuple):
     last: float
     stretched: bool
     # For each step, whether a node stays on the state's floor; and which node, of the coarsest grid.
-    on_floor: Array
+    on_floor: Mask
     floor_node: int
     centre: Array
     # At each time, the coarsest grid's inner node nearest to the centre.
@@ -124,10 +124,15 @@ class Frame(NamedTuple):
         return self._replace(central_nodes=[min(max(round(node), 1), cells - 1) for node in position.tolist()])
 
 
-def moving_frame(model: Model, probes: Array, wide: Band, knots: Array, reach: Reach) -> Frame:
+def moving_frame(model: Model, probes: Array, wide: Band, knots: Indices, reach: Reach) -> Frame:
     """`knots` are the positions of the layout's times among the probes."""
     centre = wide.centre[knots]
-    stray = 4 * reach.margin * float(np.abs(np.interp(probes, probes[knots], centre) - wide.centre).max())
+    stray = 4 * reach.margin * np.abs(np.interp(probes, probes[knots], centre) - wide.centre).max()
+    if model.floor is not Floor.NONE:
+        # The grid cannot move with a centre that is leaving or reaching the floor, so it must span that move.
+        touching = centre <= np.maximum(wide.below[knots], stray)
+        moves = np.where(touching[:-1] | touching[1:], np.abs(np.diff(centre)), 0.0)
+        stray = np.maximum(stray, 2 * reach.margin * np.maximum.accumulate(np.append(moves, 0.0)))
     low, high = centre - np.maximum(wide.below[knots], stray), centre + np.maximum(wide.above[knots], stray)
     on_floor = np.zeros(len(knots) - 1, dtype=bool)
     if model.floor is not Floor.NONE:
@@ -145,7 +150,7 @@ def moving_frame(model: Model, probes: Array, wide: Band, knots: Array, reach: R
 
 
 def rigid_frame(
-    model: Model, wide: Band, knots: Array, reach: Reach, core: float, cells: int, floor_node: int | None
+    model: Model, wide: Band, knots: Indices, reach: Reach, core: float, cells: int, floor_node: int | None
 ) -> Frame:
     """Nodes are densest within `core` of the centre, or of the floor when the grid reaches it.
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from app.pricing.engines.pde.frame import to_grid, to_state
 from app.pricing.engines.pde.jump_matrix import NO_JUMPS, jump_matrix
@@ -22,7 +21,7 @@ from app.pricing.engines.pde.operator import (
 from app.pricing.engines.pde.sweeps import JUMP_TOLERANCE, roll_forward
 from app.pricing.models.base import Floor, Model
 from app.pricing.models.envelopes import midpoints
-from app.pricing.types import EPSILON, Array, Checkpoint
+from app.pricing.types import EPSILON, Array, Checkpoint, Indices
 
 # Steps are prepared this many node-steps at a time, which fits the cache and bounds the time between checkpoints.
 _SLAB_NODE_STEPS = 20_000
@@ -82,7 +81,7 @@ class Lattice:
         self.start_weights = interpolation_weights(self.coordinates(0), start, self.floor_node)
         self.jumps = jump_matrix(model.jumps, to_state(model, self.coordinates(0))) if model.jumps else NO_JUMPS
 
-    def indices(self, times: Array) -> NDArray[np.intp]:
+    def indices(self, times: Array) -> Indices:
         """The positions of times that lie on the layout."""
         return self.layout.times.searchsorted(times) * self.level
 

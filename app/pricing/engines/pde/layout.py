@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.pricing.compiled import kernel
+from app.pricing.engines.pde.floor_layer import FloorLayer, floor_layer, leaving_time
 from app.pricing.engines.pde.frame import (
     CROWDING,
     Band,
@@ -53,6 +54,7 @@ class Layout(NamedTuple):
     # The least level at which every kink has spread over a cell before the next event reads the value.
     resolving_level: float
     frame: Frame
+    layer: FloorLayer
 
     def refitted(self, model: Model) -> "Layout":
         """The same steps and cells around a slightly different model."""
@@ -68,6 +70,7 @@ def plan(models: Sequence[Model], events: Events, reach: Reach) -> Layout:
     breaks = model.breaks
     edges = np.union1d(events.times, breaks[(breaks > start) & (breaks < horizon)]) if len(breaks) else events.times
     settled = float(events.kinks[0]) if len(events.kinks) else (start + horizon) / 2
+    settled = min(settled, start + leaving_time(model, start))
     probes = probe_times(edges)
     wide = band(models, probes, settled, reach)
     demand, steepness = _demand(model, probes, wide)
@@ -79,7 +82,10 @@ def plan(models: Sequence[Model], events: Events, reach: Reach) -> Layout:
     if len(events.kinks):
         strides, resolving_level = _kink_strides(model, events, probes, wide, cells, settled)
     times, anchors = _march(edges, probes, demand, events.kinks, strides)
-    return Layout(times, anchors, cells, reach, settled, resolving_level, _frame(models, times, cells, settled, reach))
+    frame = _frame(models, times, cells, settled, reach)
+    return Layout(
+        times, anchors, cells, reach, settled, resolving_level, frame, floor_layer(model, times, frame, cells)
+    )
 
 
 def _frame(

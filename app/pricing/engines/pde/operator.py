@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from app.pricing.compiled import kernel, vector_kernel
-from app.pricing.types import Array
+from app.pricing.types import Array, Mask
 
 # How the drift is differenced. POSITIVE adds the least diffusion that keeps every weight positive, which continuous
 # exercise needs. FITTED adds what gives tails the right size on a coarse grid (Scharfetter–Gummel).
@@ -14,8 +14,8 @@ CENTRAL, POSITIVE, FITTED = range(3)
 
 @kernel
 def subdivide(
-    times: Array, anchors: Array, origin: Array, width: Array, on_floor: Array, level: int
-) -> tuple[Array, Array, Array, Array]:
+    times: Array, anchors: Array, origin: Array, width: Array, on_floor: Mask, level: int
+) -> tuple[Array, Array, Array, Mask]:
     """Divide each step into `level`: evenly, or evenly in the root of the time to its anchor. The frame follows."""
     count = len(anchors) * level
     fine, origins, widths = np.empty(count + 1), np.empty(count + 1), np.empty(count + 1)
@@ -79,7 +79,7 @@ def half_step_weights(
     middle: Array,
     drift: Array,
     variance: Array,
-    on_floor: Array,
+    on_floor: Mask,
     floor_node: int,
     reflecting: bool,
     differencing: int,

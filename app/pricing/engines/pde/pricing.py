@@ -50,7 +50,8 @@ def solve(problem: Problem, tolerance: float, checkpoint: Checkpoint) -> Solutio
 
         def on_level(lattice: Lattice) -> Level:
             values, fitting_error, hidden = pricer.solve(lattice)
-            return Level(values, gross * (domain.leak + lattice.rounding + fitting_error), dearest * hidden)
+            hidden = dearest * hidden + gross * domain.layout.layer.error(lattice.level)
+            return Level(values, gross * (domain.leak + lattice.rounding + fitting_error), hidden)
 
         def allowed(values: Array) -> Array:
             # A tiny price must still have converged, or coarse grids could agree on nothing.

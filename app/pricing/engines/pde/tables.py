@@ -68,7 +68,8 @@ def tabulate(
                 last = int(lattice.indices(np.array(max(times, default=time))))
                 rows.append(Rollback(lattice, terms, Claim(times, amounts)).values(knot * lattice.level, last)[0])
             spline = make_interp_spline(lattice.shape, np.array(rows), k=5, axis=1, check_finite=False)
-            return Level(spline(points.shape), gross * (domain.leak + lattice.rounding))
+            hidden = float(gross.max()) * layout.layer.error(lattice.level)
+            return Level(spline(points.shape), gross * (domain.leak + lattice.rounding), hidden)
 
         def allowed(values: Array) -> Array:
             return tolerance * np.maximum(np.abs(values), 1) / weights

@@ -5,8 +5,10 @@ from typing import NamedTuple
 from app.limits import Limits
 from app.pricing.types import unwatched
 from app.schemas.price import PriceRequest
+from app.schemas.term_structure import TermStructureRequest
 from app.tasks.base import run_to_end
 from app.tasks.price import PriceTask
+from app.tasks.term_structure import TermStructureTask
 
 CURVE = {"times": [0.25, 1, 2, 5, 10, 30], "zero_rates": [0.054, 0.051, 0.047, 0.044, 0.045, 0.047]}
 _REVERTING = {"short_rate": 0.04, "mean_reversion": 0.3, "long_term_mean": 0.05}
@@ -80,9 +82,22 @@ class Price(NamedTuple):
 def price(market, instrument, **options):
     """Fails unless the tolerance is met, so that no identity holds only by a wide error estimate."""
     found = result(market, instrument, **options)
-    assert "tolerance_not_met" not in [warning["code"] for warning in found["warnings"]], found
+    assert "tolerance_not_met" not in codes(found), found
     return Price(found["price"], found["error_estimate"])
 
 
 def zero(market, maturity, **options):
-    return price(market, {"type": "zero_coupon_bond", "maturity": maturity}, **options)
+    return price(market, zero_bond(maturity), **options)
+
+
+def zero_bond(maturity):
+    return {"type": "zero_coupon_bond", "maturity": maturity}
+
+
+def term_structure(market, maturities, **options):
+    request = TermStructureRequest.model_validate({**market, "maturities": maturities, **options})
+    return run_to_end(TermStructureTask(request, Limits()), unwatched)
+
+
+def codes(found):
+    return [warning["code"] for warning in found["warnings"]]

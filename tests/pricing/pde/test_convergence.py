@@ -1,0 +1,115 @@
+"""The order at which the solver converges, measured against formulas."""
+
+import math
+
+import numpy as np
+import pytest
+
+from app.limits import Limits
+from app.pricing.engines.pde import refinement
+from app.pricing.engines.pde.extrapolation import richardson
+from app.pricing.engines.pde.fitting import Fitter
+from app.pricing.engines.pde.frame import Reach
+from app.pricing.engines.pde.lattice import Lattice
+from app.pricing.engines.pde.layout import plan
+from app.pricing.engines.pde.rollback import Rollback, claim_events
+from app.pricing.types import unwatched
+from app.schemas.price import PriceRequest
+from app.tasks.price import PriceTask
+from tests.priced import MARKETS, Price, price, zero_bond
+
+LEVELS = (4, 8, 16)
+ROUGH_CIR = {"type": "cir", "short_rate": 0.04, "mean_reversion": 0.15, "long_term_mean": 0.08, "volatility": 0.45}
+FLAT = {
+    "model": {"type": "hull_white", "mean_reversion": 0.05, "volatility": 0.01},
+    "curve": {"times": [50], "zero_rates": [0.04]},
+}
+
+
+def swaption(strike, **fields):
+    return {"type": "swaption", "side": "payer", "expiry": 1, "maturity": 10, "frequency": 1, "strike": strike} | fields
+
+
+def problem_of(market, instrument):
+    return PriceTask(PriceRequest.model_validate(market | {"instrument": instrument}), Limits()).problem
+
+
+def on_levels(market, instrument, levels=LEVELS):
+    problem = problem_of(market, instrument)
+    events, model = claim_events(*problem), problem.market.model
+    layout, fitter = plan([model], events, Reach()), Fitter(problem.market, events.times)
+    lattices = [Lattice(model, layout, level, unwatched) for level in levels]
+    return np.array([Rollback(each, fitter.terms(each, 0.0), problem.claim).at_start()[0] for each in lattices])
+
+
+@pytest.mark.parametrize(
+    ("market", "instrument"),
+    [
+        *[(MARKETS[name], zero_bond(10)) for name in ("merton", "vasicek", "jump_vasicek", "longstaff", "logistic")],
+        ({"model": ROUGH_CIR}, zero_bond(10)),
+        # The kink falls at a different place in its cell for each strike.
+        *[(FLAT, swaption(strike)) for strike in (0.037, 0.04, 0.0413, 0.046)],
+        (MARKETS["shifted_cir"], swaption(0.045)),
+    ],
+)
+def test_second_order_and_fourth_once_extrapolated(market, instrument):
+    true, values = price(market, instrument).value, on_levels(market, instrument)
+    raw, extrapolated = np.abs(values - true), np.abs(richardson(LEVELS, values) - true)
+    assert np.log2(raw[:-1] / raw[1:]) == pytest.approx(2, abs=0.05)
+    assert math.log2(extrapolated[0] / extrapolated[1]) > 3.6
+
+
+def test_a_bermudan_converges_at_the_same_orders():
+    values = on_levels(FLAT, swaption(0.04, exercise="bermudan"), (4, 8, 16, 32))
+    raw, extrapolated = np.abs(np.diff(values)), np.abs(np.diff(richardson((4, 8, 16, 32), values)))
+    assert np.log2(raw[:-1] / raw[1:]) == pytest.approx(2, abs=0.05)
+    assert math.log2(extrapolated[0] / extrapolated[1]) > 3.6
+    assert values[-1] == pytest.approx(0.04552997131707309, abs=1.5e-7)
+
+
+@pytest.mark.parametrize("name", ["merton", "cir", "longstaff"])
+def test_a_domain_that_starts_too_narrow_is_widened(name, monkeypatch):
+    monkeypatch.setattr(refinement, "Reach", lambda: Reach(deviations=2.5))
+    found = price(MARKETS[name], zero_bond(20), method="pde", tolerance=1e-7)
+    assert found.agrees_with(price(MARKETS[name], zero_bond(20)))
+
+
+@pytest.mark.parametrize("expiry", [0, 1e-8, 1e-5])
+def test_an_option_that_every_coarse_grid_puts_out_of_the_money(expiry):
+    market = FLAT | {"model": {"type": "ho_lee", "volatility": 0.05}}
+    put = {
+        "type": "bond_option",
+        "side": "put",
+        "expiry": expiry,
+        "strike": math.exp(-0.8) + 2e-4,
+        "bond": zero_bond(20),
+    }
+    assert price(market, put, method="pde", tolerance=1e-4).agrees_with(price(market, put))
+
+
+@pytest.mark.parametrize(
+    "size", [{"type": "exponential", "mean": 0.005}, {"type": "normal", "mean": -0.005, "stdev": 0}]
+)
+def test_one_sided_jumps_with_no_diffusion(size):
+    model = {"type": "merton", "short_rate": 0.05, "drift": 0, "volatility": 0, "jumps": {"intensity": 1, "size": size}}
+    # The jump term of the Riccati equation, integrated by hand.
+    gained = math.log1p(0.025) / 0.005 - 5 if size["type"] == "exponential" else math.expm1(0.025) / 0.005 - 5
+    assert price({"model": model}, zero_bond(5), method="pde").agrees_with(Price(math.exp(gained - 0.25), 1e-13))
+
+
+@pytest.mark.parametrize(
+    ("short_rate", "reversion", "area"), [(0, -0.04, 0.02**2 * 10**3 / 3), (0.04, 0.1, 0.04 * 4 / 3)]
+)
+def test_a_noiseless_root_leaves_or_sticks_at_its_floor(short_rate, reversion, area):
+    model = {"type": "longstaff", "short_rate": short_rate, "mean_reversion": reversion, "volatility": 0}
+    assert price({"model": model | {"boundary": "reflecting"}}, zero_bond(10)).agrees_with(Price(math.exp(-area)))
+
+
+@pytest.mark.parametrize("volatility", [3e-4, 3e-3])
+def test_a_quiet_root_is_pushed_off_its_floor(volatility):
+    # Reflection lifts a fast-leaving path by an exponential amount of mean v²/2d, and soon stops mattering.
+    model = {"type": "longstaff", "short_rate": 0, "mean_reversion": -0.04, "volatility": volatility}
+    lift = (volatility / 2) ** 2 / 0.04
+    lifted = price({"model": model | {"short_rate": lift**2}}, zero_bond(10))
+    found = price({"model": model | {"boundary": "reflecting"}}, zero_bond(10), tolerance=1e-7)
+    assert found.agrees_with(Price(lifted.value, 30 * lift**2 + 1e-12))
