@@ -60,12 +60,12 @@ class Calibration(ABC):
         if poor:
             found.append(Notice("poor_fit", poor))
         if fit.on_bound:
-            bounds = _listed([f"{name} at {fit.values[name]:.4g}" for name in fit.on_bound])
+            bounds = listed([f"{name} at {fit.values[name]:.4g}" for name in fit.on_bound])
             message = f"The fit ends on a limit of its search: {bounds}. The data asks for a value beyond it."
             found.append(Notice("parameter_on_bound", message))
         if fit.unidentified:
             message = (
-                f"The data does not determine {_listed(fit.unidentified)}: quite different values fit about as well. "
+                f"The data does not determine {listed(fit.unidentified)}: quite different values fit about as well. "
                 "Hold a parameter in `fixed`, or give more varied data."
             )
             found.append(Notice("not_identified", message))
@@ -127,7 +127,7 @@ def residual_summary(residuals: list[Json]) -> Json:
     return {"residuals": residuals, "rms_error_bp": math.hypot(*sizes) / len(sizes) ** 0.5, "max_error_bp": max(sizes)}
 
 
-def _listed(names: Sequence[str]) -> str:
+def listed(names: Sequence[str]) -> str:
     if len(names) > _MOST_NAMES:
         names = [*names[:_MOST_NAMES], f"{len(names) - _MOST_NAMES} more"]
     return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"

@@ -18,8 +18,8 @@ from app.tasks.calibration_base import BASIS_POINT, POOR_RMS_BP
 
 # An option is poorly matched when the model's normal volatility is off by this share of the market's.
 _POOR_SHARE = 0.05
-# Per unit of notional. A time value below this is rounding.
-_LEAST_TIME_VALUE = 1e-12
+# Per unit of notional. A time value below this is lost in the error of a price.
+_LEAST_TIME_VALUE = 1e-9
 # No market has a larger volatility of these kinds.
 _ODD_NORMAL, _ODD_BLACK = 0.1, 5.0
 
@@ -43,6 +43,8 @@ class MarketQuote:
         self.formulas = contract.volatility_quote(discount) if discount and self.is_option else None
         self.notices: list[Notice] = list(contract.notices)
         self.price = self.quoted / contract.notional if self.quoted_as == "price" else self._from_volatility()
+        # Set for an option without time value, which says nothing of the model.
+        self.is_empty = False
         self._check_price()
 
     @cached_property
@@ -157,15 +159,15 @@ class MarketQuote:
             if self.price <= 0 <= min(self.contract.claim.amounts):
                 raise Refusal(field, "A bond is worth more than nothing. Give a price above zero.")
             return
-        floor = formulas.intrinsic if formulas else 0.0
-        if self.weight > 0 and not self.price > floor + _LEAST_TIME_VALUE:
-            notional = self.contract.notional
+        floor, notional = formulas.intrinsic if formulas else 0.0, self.contract.notional
+        if self.weight > 0 and self.price < floor * (1 - 1e-4) - _LEAST_TIME_VALUE:
             raise Refusal(
                 field,
-                f"The price, {self.price * notional:.6g}, is no more than the option is worth without any volatility, "
-                f"{floor * notional:.6g}, so it says nothing of the model. "
-                "Check it and the strike, or remove the quote.",
+                f"No model prices this option below {floor * notional:.6g}, its value without volatility. "
+                "Check the price, which is in the units of `notional`, and the strike.",
             )
+        if self.weight > 0 and self.price <= floor + _LEAST_TIME_VALUE:
+            self.weight, self.is_empty = 0.0, True
 
 
 def _discounter(curve: Curve) -> Discount:

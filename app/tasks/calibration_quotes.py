@@ -18,7 +18,7 @@ from app.pricing.market import Market, Problem
 from app.pricing.types import Checkpoint, Notice, portion
 from app.schemas.calibration import CalibrationRequest
 from app.tasks.base import Json
-from app.tasks.calibration_base import Calibration, in_long_term_mean, residual_summary
+from app.tasks.calibration_base import Calibration, in_long_term_mean, listed, residual_summary
 from app.tasks.calibration_market_quote import MarketQuote
 
 _MOST_STEPS = 120
@@ -57,7 +57,8 @@ class QuoteCalibration(Calibration):
         self.quotes = self._resolved()
         self.fitted = [quote for quote in self.quotes if quote.weight > 0]
         if not self.fitted:
-            raise Refusal("quotes", "Every weight is zero. Give at least one quote a weight above zero.")
+            message = "No quote has both a weight and any time value. Check the weights, and that strikes are decimals."
+            raise Refusal("quotes", message)
         self.horizon = max(quote.contract.horizon for quote in self.quotes)
         self.targets = self._targets()
         # Fields that the model must have, but on which no price depends.
@@ -75,7 +76,7 @@ class QuoteCalibration(Calibration):
     def run(self, checkpoint: Checkpoint) -> Json:
         first, second = self.constant.seconds / self.seconds, self.stepping_seconds / self.seconds
         fit = self.constant.fit(self.numbers, portion(checkpoint, 0.0, first))
-        notices: list[Notice] = []
+        notices = self._left_out()
         if self.steps:
             fit = self._stepped(fit, portion(checkpoint, first, second))
             notices += [_BORROWED] if len(self.fitted) == len(self.steps) and "mean_reversion" in fit.values else []
@@ -210,6 +211,13 @@ class QuoteCalibration(Calibration):
 
     def _market(self, values: Values) -> Market:
         return self.market(self._fields(values), self.curve)
+
+    def _left_out(self) -> list[Notice]:
+        empty = [quote.field for quote in self.quotes if quote.is_empty]
+        if not empty:
+            return []
+        message = f"An option without time value says nothing of the model, so the fit leaves out {listed(empty)}."
+        return [Notice("quote_left_out", message)]
 
     def _miss(self, residuals: Sequence[Json]) -> str | None:
         misses = {

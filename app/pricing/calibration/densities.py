@@ -115,9 +115,10 @@ def _log_chi_square(x: Array, shifts: Array, freedom: float) -> Array:
             fourth = (4465125 + p * (-94121676 + p * (349922430 + p * (-446185740 + p * 185910725)))) / 39813120
             third = (30375 + p * (-369603 + p * (765765 - p * 425425))) / 414720
             series = w * ((3 - 5 * p) / 24 + w * ((81 + p * (-462 + p * 385)) / 1152 + w * (third + w * fourth)))
-            exponent = order * order / (s + z) - (math.sqrt(x[i]) - math.sqrt(shifts[i])) ** 2 / 2
-            found[i] = exponent + order * math.log(x[i] / (order + s)) + math.log((1 + series) ** 2 * w / 4) / 2
-            found[i] -= LOG_ROOT_TWO_PI
+            # One where x is at the mode.
+            ratio = x[i] / (order + s)
+            exponent = order * (math.log(ratio) - (ratio - 1)) - shifts[i] * (ratio - 1) ** 2 / 2
+            found[i] = exponent + math.log((1 + series) ** 2 * w / 4) / 2 - LOG_ROOT_TWO_PI
         else:
             term, total, k = z * z / 4, order + 1, 1
             while term > 1e-17 * total:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from itertools import product
 
 import numpy as np
 
@@ -68,21 +69,23 @@ def _by_scanning(space: Space, starts: list[Array], objective: Objective, checkp
 def _by_descending(
     space: Space, families: list[list[Array]], rough: Objective, fine: Objective, checkpoint: Checkpoint
 ) -> Fit:
-    """Descend on `rough` from the best start of each family, then on `fine` from the best point found."""
-    share = _searching_seconds(space, rough) / predicted_seconds(space, rough, fine) / len(families)
+    """Descend on `rough` from the best starts of each family, then on `fine` from the best point found."""
+    searching = _searching_seconds(space, rough) / predicted_seconds(space, rough, fine)
     is_short = fine.length < len(space)
     if is_short:
         rough = _anchored(space, rough, families[0][0], _ANCHOR_WHILE_SEARCHING)
     found: list[Descent] = []
-    for done, family in enumerate(families):
-        walk = Walk(space, rough, portion(checkpoint, done * share, share))
-        start = min(family, key=walk.cost)
-        if walk.cost(start) < WALL:
-            found.append(walk.descend(start, thorough=False))
+    turns = list(product(range(_starts_each(space, rough)), families))
+    for done, (rank, family) in enumerate(turns):
+        walk = Walk(space, rough, portion(checkpoint, searching * done / len(turns), searching / len(turns)))
+        if rank == 0:
+            family.sort(key=walk.cost)
+        if walk.cost(family[rank]) < WALL:
+            found.append(walk.descend(family[rank], thorough=False))
             if found[-1].cost <= walk.exact_cost:
                 break
     found.sort(key=lambda descent: descent.cost)
-    watched = portion(checkpoint, len(families) * share, 1 - len(families) * share)
+    watched = portion(checkpoint, searching, 1 - searching)
     for best in found:
         walk = Walk(space, _anchored(space, fine, best.point, _ANCHOR_AT_LAST) if is_short else fine, watched)
         if walk.cost(best.point) < WALL:
@@ -125,6 +128,15 @@ def _descent_seconds(space: Space, objective: Objective) -> float:
     return usual_steps(space, objective) * (each + 5e-5 + 1e-9 * objective.length * len(space) ** 2)
 
 
+def _family_size(space: Space) -> int:
+    return math.prod(len(parameter.starts) for parameter in space.parameters[1:])
+
+
+def _starts_each(space: Space, rough: Objective) -> int:
+    """Four unknowns make false valleys, and where a descent is cheap, more of them are tried."""
+    return min(_family_size(space), 3) if len(space) > 3 and _descent_seconds(space, rough) < 0.1 else 1
+
+
 def _searching_seconds(space: Space, rough: Objective) -> float:
-    family = math.prod(len(parameter.starts) for parameter in space.parameters[1:])
-    return len(space.parameters[0].starts) * (family * rough.seconds + _descent_seconds(space, rough))
+    each = _family_size(space) * rough.seconds + _starts_each(space, rough) * _descent_seconds(space, rough)
+    return len(space.parameters[0].starts) * each

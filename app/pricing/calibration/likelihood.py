@@ -98,6 +98,8 @@ class _Surface:
     def _each(self, point: Array) -> Array:
         self._evaluations += 1
         self.checkpoint(self._evaluations / (self._evaluations + _usual_evaluations(self.space)))
+        if np.isnan(point).any():
+            return np.full(len(self.law.gaps), -np.inf)
         return self.law.log_densities({**self.held, **self.space.values(point)})
 
     def _inward(self, point: Array, index: int, step: float) -> Array:

@@ -27,7 +27,7 @@ def price_parameters(model_type: str, jump_type: str | None, scale: Scale, shift
     normal = (scale.volatility,) if scale.volatility else (0.01, 0.003)
     rate = Parameter("short_rate", -1.0, 1.0, 0.01, (scale.short_rate,))
     positive_rate = rate._replace(low=0.0, starts=(short,))
-    pulls = (0.05, 0.2, 0.7, -0.05) if scale.volatility else (0.2, 0.07, 0.5, 0.02, 1.2, 4.0, -0.05)
+    pulls = (0.05, 0.2, 0.7, -0.05) if scale.volatility else (0.2, 0.06, 0.6, 2.5, -0.03)
     reversion = Parameter("mean_reversion", least, 20.0, 0.1, pulls)
     gaussian = Parameter("volatility", 0.0, 1.0, normal[0], normal, squared=True)
     if scale.volatility:
@@ -48,8 +48,8 @@ def price_parameters(model_type: str, jump_type: str | None, scale: Scale, shift
             pull = Parameter("mean_reversion", -5.0, 5.0, 0.02, (-push, 0.01, 0.05, -0.05, 0.2))
             found = [pull, root._replace(starts=(*roots, 0.5)), positive_rate]
         case "evans_keef_okunev":
-            decay = Parameter("decay", least / 2, 20.0, 0.1, (0.2, 0.05, 0.6, 0.0, 2.0))
-            found = [decay, Parameter("drift", -5.0, 5.0, 0.02, (push, 0.05, -0.05)), root, positive_rate]
+            decay = Parameter("decay", least / 2, 20.0, 0.1, (0.2, 0.05, 0.6, 0.1, 0.0, 2.0))
+            found = [decay, Parameter("drift", -5.0, 5.0, 0.02, (push, 0.05, -0.03, -0.1)), root, positive_rate]
         case "logistic":
             found = [
                 Parameter("growth", -5.0, 10.0, 0.2, (0.2, 0.05, 0.8)),
@@ -73,7 +73,7 @@ def shifted_square_root_parameters(jump_type: str | None, scale: Scale) -> list[
     normal = scale.volatility or 0.01
     levels = (0.03, 0.01, 0.1)
     return [
-        Parameter("mean_reversion", -min(1.0, 6.0 / scale.horizon), 10.0, 0.1, (0.1, 0.4, 0.02)),
+        Parameter("mean_reversion", -min(1.0, 6.0 / scale.horizon), 10.0, 0.1, (0.1, 0.4, 0.02, 1.2)),
         Parameter("volatility", 2e-3, 3.0, 0.05, [normal / level**0.5 for level in levels]),
         Parameter("theta", 0.0, 1.0, 0.01, levels, per="mean_reversion"),
         Parameter("short_rate", 0.0, 0.5, 0.03, levels),
