@@ -148,7 +148,13 @@ class Experiment:
         if self._known_forward is None:
             when, amounts = forward_flows(self.problems[0])
             times, places = np.unique(when, return_inverse=True)
-            known = best_discounts(self.problems[0].market, times.tolist(), self._input_tolerance, checkpoint)
+            try:
+                known = best_discounts(self.problems[0].market, times.tolist(), self._input_tolerance, checkpoint)
+            except OutOfReach:
+                raise OutOfReach(
+                    "This price rests on paths too rare to sample, so simulation cannot bound its error. "
+                    "Lower the volatility or the maturity."
+                ) from None
             prices, errors = np.array(known.prices)[places], np.array(known.errors)[places]
             self._known_forward = Estimate(float((amounts * prices).sum()), float((np.abs(amounts) * errors).sum()))
         return self._known_forward

@@ -48,9 +48,9 @@ class Sampler:
         self.fit_error = self._paths.fit.error
         self.underlying_error = self._payoff.error
 
-    def _probe(self, draws: Array) -> Payments:
+    def _probe(self, draws: Array, log_weights: Array) -> Payments:
         noise = self._paths.with_jumps(self._layout.noise(draws, bridged=True))
-        return self._payoff.along(self._paths, noise, np.zeros(draws.shape[1]))
+        return self._payoff.along(self._paths, noise, log_weights)
 
     def mean(self, tally: Tally, series: int) -> float:
         return float(self.centres[series]) + self.unit * tally.mean(series)

@@ -25,7 +25,7 @@ _WIDENING = 1.25
 # The deviation of the log discount from which the simulator leans. Plain pseudo-random paths stay plain for longer.
 _HEAVY_FOR_SOBOL, _HEAVY_FOR_PSEUDO = 0.5, 1.0
 
-Probe = Callable[[Array], Payments]
+Probe = Callable[[Array, Array], Payments]
 
 
 class Steering(NamedTuple):
@@ -49,7 +49,7 @@ class Steering(NamedTuple):
 
 
 def find_steering(layout: Layout, probe: Probe, *, sobol: bool, one_payment: bool) -> Steering:
-    """`probe` gives the payments of a block of inputs to the bridge."""
+    """`probe` gives the payments of a block of inputs to the bridge, with these logarithms of their weights."""
     rows = np.argsort(layout.dimensions[: layout.normal_rows])[
         : min(_LEADING_DIMENSIONS, 4_000_000 // (layout.rows + 1))
     ]
@@ -57,25 +57,26 @@ def find_steering(layout: Layout, probe: Probe, *, sobol: bool, one_payment: boo
     nudges = np.zeros((count, 2 * count + 1))
     nudges[:, 1 : count + 1], nudges[:, count + 1 :] = _NUDGE * np.eye(count), -_NUDGE * np.eye(count)
 
-    def at(points: Array) -> Payments:
+    def at(points: Array, *, weighted: bool = True) -> Payments:
+        """Weighting by the normal density keeps far paths from overflowing."""
         draws = np.zeros((layout.rows, points.shape[1]))
         draws[layout.normal_rows :], draws[rows] = 1.0, points
-        return probe(draws)
+        return probe(draws, (points * points).sum(axis=0) * (-0.5 * weighted))
 
     def gradient(values: Array) -> Array:
         slopes = (values[1 : count + 1] - values[count + 1 :]) / (2 * _NUDGE)
         return slopes if np.isfinite(slopes).all() else np.zeros(count)
 
-    around = at(nudges)
+    around = at(nudges, weighted=False)
     slope, heavy = gradient(np.log(around.last_leg)), _HEAVY_FOR_SOBOL if sobol else _HEAVY_FOR_PSEUDO
     peak = np.zeros(count)
     # Climb to the path that contributes most to the last leg's mean.
     for _ in range(_CLIMBS if _length(slope) > heavy else 0):
-        tried = peak[:, None] + (slope - peak)[:, None] * _STRIDES
-        heights = np.log(at(tried).last_leg) - (tried * tried).sum(axis=0) / 2
+        tried = peak[:, None] + slope[:, None] * _STRIDES
+        heights = np.log(at(tried).last_leg)
         peak = tried[:, np.argmax(np.where(np.isfinite(heights), heights, -np.inf))]
         slope = gradient(np.log(at(peak[:, None] + nudges).last_leg))
-        if _length(slope - peak) < 0.05:
+        if _length(slope) < 0.05:
             break
 
     reach = _length(peak)
@@ -84,8 +85,7 @@ def find_steering(layout: Layout, probe: Probe, *, sobol: bool, one_payment: boo
         return Steering(rows, _mirror(gradient(around.forward) * sobol), 0.0, 1.0, (value, forward, last_leg))
     # Earlier payments peak between the origin and the last one's peak, so the draws must cover the whole way.
     lean, width = (reach, _WIDENING) if one_payment else (reach / 2, _WIDENING + reach / 4)
-    weight = math.exp(-(reach**2) / 2)
-    value, forward, last_leg = (float(series[0]) * weight for series in at(peak[:, None].copy()))
+    value, forward, last_leg = (float(series[0]) for series in at(peak[:, None].copy()))
     return Steering(rows, _mirror(peak), math.copysign(lean, -peak[0]), width, (value, forward, last_leg))
 
 
