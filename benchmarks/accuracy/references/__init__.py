@@ -1,7 +1,8 @@
-"""True prices with their own uncertainties. Nothing here imports the service: it is written from the models' equations."""
+"""True prices with their own uncertainties, written from the models' equations. Nothing here imports the service."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from benchmarks.accuracy.references.contracts import Contract, contract_of, noti
 from benchmarks.accuracy.references.dynamics import Dynamics
 from benchmarks.accuracy.references.inputs import EPSILON, Array, Curve, Json, OfTime, Parameters, Reference
 
-_LATTICE_POINTS = (200, 400, 800, 1600, 3200)
+_LATTICE_POINTS = (100, 200, 400, 800, 1600, 3200)
+_MOST_LATTICE_JUMPS = 200
 
 
 def references(body: Json) -> Iterator[Reference]:
@@ -69,7 +71,7 @@ class _Problem:
                     [spectral.price(dynamics, contract, self._log_unit(dynamics, contract, level), level)]
                 )
             )
-        elif not self.model.intensity:
+        elif self.model.intensity * (contract.maturity - self.now) < _MOST_LATTICE_JUMPS:
             yield from self._on_lattices(dynamics, contract)
 
     def _on_lattices(self, dynamics: Dynamics, contract: Contract) -> Iterator[Reference]:
@@ -78,13 +80,14 @@ class _Problem:
         times = np.linspace(self.now, contract.maturity, 101)
         misfit = float(np.abs(rough(times) - fine(times)).max())
         found: list[float] = []
-        for points in _LATTICE_POINTS:
+        for points in _LATTICE_POINTS[: 4 if self.model.intensity else None]:
             found.append(lattice.price(dynamics, contract, fine, points))
-            if len(found) >= 3:
-                # Kinks fall anywhere between nodes, so one difference can be small by luck. Nothing is extrapolated.
-                change = max(abs(found[-1] - found[-2]), abs(found[-2] - found[-3]) / 3)
-                uncertainty = change + (misfit + 1e-10) * max(1.0, abs(found[-1]))
-                yield Reference(np.array(found[-1:]), np.array([uncertainty]), "lattice")
+            if len(found) >= 4:
+                older, old, new = ((4 * fine - rough) / 3 for rough, fine in pairwise(found[-4:]))
+                # Kinks fall anywhere between nodes, so one difference can be small by luck.
+                change = max(2 * abs(new - old), abs(old - older) / 3)
+                uncertainty = change + (misfit + 1e-10) * max(1.0, abs(new))
+                yield Reference(np.array([new]), np.array([uncertainty]), "lattice")
 
     def _exact_logs(self, times: Array) -> tuple[Array, Array]:
         if self.curve:

@@ -136,6 +136,12 @@ class Dynamics:
         lowest = max(lowest, 0.0) if self.has_wall else lowest
         return Extent(lowest, highest + 8 * _NARROWEST, (centre.min(), centre.max()), widest)
 
+    def only_drifts_up(self, x: Array) -> Any:
+        """A square-root rate that has jumped below zero has no noise."""
+        if self.model.type != "cir" or self.moves:
+            return False
+        return (x <= 0) & (self.drift(self._times[:, None], x).mean(axis=0) >= 0)
+
     def diffused(self, t: float) -> float:
         """The deviation of the state from diffusion alone."""
         return math.sqrt(abs(self._moments(np.array([t]))[1, 0]) * self._unit)
@@ -152,7 +158,9 @@ class Dynamics:
 
     @property
     def wall_layer(self) -> float:
-        """The width of the layer into which a drift presses a reflected state."""
+        """The width of the layer at zero: that of a jump across it, or that into which a drift presses a reflection."""
+        if self.model.type == "cir" and not self.has_wall:
+            return 2 * math.sqrt(self.model.jump_square)
         push = -float(self.model.level(self._times).min())
         if not self.model.reflecting or push <= 0:
             return math.inf

@@ -43,13 +43,17 @@ def _lobatto(degree: int) -> tuple[Array, Array, Array, Array]:
 
 
 class Mesh:
-    def __init__(self, edges: Array, degree: int) -> None:
+    def __init__(self, edges: Array, degree: int, upwind: Any = False) -> None:
+        """`upwind` marks elements that only drift upwards. The node at the top of one takes nothing from it."""
         self.edges, self.degree = edges, degree
         unit, self._weights, self._to_series, self._derivative = _lobatto(degree)
         self._halves = np.diff(edges) / 2
         self.members = degree * np.arange(len(edges) - 1)[:, None] + np.arange(degree + 1)
         self.nodes = np.append((edges[:-1, None] + self._halves[:, None] * (unit[:-1] + 1)).ravel(), edges[-1])
-        self._mass = np.bincount(self.members.ravel(), (self._halves[:, None] * self._weights).ravel())
+        self._counted = np.ones(self.members.shape)
+        self._counted[upwind, -1] = 0.0
+        masses = self._counted * self._halves[:, None] * self._weights
+        self._mass = np.bincount(self.members.ravel(), masses.ravel())
 
     def evaluate(self, values: Array, points: Array) -> Array:
         element = self.edges[1:-1].searchsorted(points, side="right")
@@ -81,7 +85,7 @@ class Mesh:
         convection = drift[:, self.members] - (diffusion - diffusion[..., :1]) @ derivative.T / halves
         blocks = (convection * self._weights)[..., None] * derivative
         blocks -= derivative.T @ ((diffusion * self._weights / halves)[..., None] * derivative)
-        blocks /= self._mass[self.members][..., None]
+        blocks *= (self._counted / self._mass[self.members])[..., None]
         bands = np.zeros((len(drift), len(self.nodes), 2 * self.degree + 1))
         columns, offsets = self._band_index
         bands[:, columns, offsets] = blocks

@@ -153,7 +153,7 @@ def _mesh(
     for low, high in zip(corners, [*corners[1:], highest], strict=True):
         begin, finish = np.interp([low, high], points, counted)
         edges += [*np.interp(np.linspace(begin, finish, math.ceil(finish - begin) + 1)[1:-1], counted, points), high]
-    return Mesh(np.array(edges), level.degree)
+    return Mesh(np.array(edges), level.degree, dynamics.only_drifts_up(np.array(edges[1:])))
 
 
 def _through_stages(knots: Array, values: Array) -> OfTime:

@@ -1,0 +1,117 @@
+"""Simulation beside FinancePy, and scenarios beside QuantLib's path generator."""
+
+import json
+import os
+import subprocess
+import sys
+import venv
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import QuantLib as ql
+
+from app.limits import Limits
+from app.pricing.types import unwatched
+from app.schemas.price import PriceRequest
+from app.schemas.simulation import SimulationRequest
+from app.tasks.base import run_to_end
+from app.tasks.price import PriceTask
+from app.tasks.simulation import SimulationTask
+from benchmarks.timing import Row, best_times, duration, row
+
+_FINANCEPY = "financepy==1.1.2"
+_ENVIRONMENT = Path(__file__).parents[1] / "build" / "financepy"
+_PARAMETERS = {"short_rate": 0.05, "mean_reversion": 0.5, "long_term_mean": 0.05, "volatility": 0.08}
+_NAMES = {"vasicek": "Vasicek", "cir": "CIR"}
+
+
+def run() -> list[Row]:
+    return [*_financepy_rows(), _scaling_row(), *_scenario_rows()]
+
+
+def _pricing(model: str, **fields: Any) -> Callable[[], dict[str, Any]]:
+    instrument = {"type": "zero_coupon_bond", "maturity": 5}
+    body = {"model": {"type": model, **_PARAMETERS}, "instrument": instrument, "method": "monte_carlo", **fields}
+    return lambda: run_to_end(PriceTask(PriceRequest.model_validate(body), Limits()), unwatched)
+
+
+def _financepy_timings() -> dict[str, float]:
+    python = _ENVIRONMENT / "bin" / "python"
+    if not (installed := _ENVIRONMENT / _FINANCEPY).exists():
+        venv.create(_ENVIRONMENT, with_pip=True)
+        subprocess.run([python, "-m", "pip", "install", "--quiet", _FINANCEPY], check=True, capture_output=True)
+        installed.touch()
+    script = Path(__file__).with_name("financepy_timing.py")
+    one_thread = os.environ | {"NUMBA_NUM_THREADS": "1"}
+    printed = subprocess.run([python, "-I", script], check=True, capture_output=True, text=True, env=one_thread).stdout
+    return json.loads(printed.splitlines()[-1])
+
+
+def _financepy_rows() -> list[Row]:
+    try:
+        peer = _financepy_timings()
+    except subprocess.CalledProcessError as failure:
+        print(f"FinancePy could not be installed or run, so its rows are left out: {failure}", file=sys.stderr)
+        return []
+    rows = []
+    for model, name in _NAMES.items():
+        for steps, paths in ((64, 1_000_000), (1280, 100_000)):
+            [seconds] = best_times(
+                _pricing(model, monte_carlo={"sampler": "pseudo", "paths": paths, "steps": steps}), rounds=5
+            )
+            ours, theirs = seconds / (paths * steps), peer[f"{model} {steps}"]
+            work = f"A path-step of {name}, `pseudo`, {paths:,} paths of {steps:,} steps"
+            rows.append(row(work, f"{ours * 1e9:.2f} ns", f"FinancePy {theirs * 1e9:.1f} ns", theirs / ours, 10))
+
+    tight = _pricing("cir", tolerance=1e-5)
+    if tight()["error_estimate"] > 1e-5:
+        raise RuntimeError("The CIR zero missed its tolerance.")
+    [seconds] = best_times(tight)
+    theirs = (3 * peer["cir deviation"] / 1e-5) ** 2 * 64 * peer["cir 64"]
+    beside = f"FinancePy {duration(theirs)}, extrapolated"
+    return [*rows, row("Five-year CIR zero to 1e-5 by simulation", duration(seconds), beside, theirs / seconds, 5000)]
+
+
+def _scaling_row() -> Row:
+    few, many = best_times(
+        *(_pricing("cir", monte_carlo={"paths": n, "steps": 64}) for n in (200_000, 2_000_000)), rounds=3
+    )
+    return row("Ten times the paths", duration(many), f"200,000 paths {duration(few)}", many / few, 11, at_most=True)
+
+
+def _scenario_rows() -> list[Row]:
+    """Hull–White over 50 years, monthly. The peer draws fewer paths, and its time is scaled up."""
+    paths, peer_paths, years, steps = 10_000, 500, 50, 600
+    body = {
+        "model": {"type": "hull_white", "mean_reversion": 0.05, "volatility": 0.01},
+        "curve": {"times": [50], "zero_rates": [0.04]},
+        "horizon": years,
+        "steps": steps,
+        "paths": paths,
+    }
+
+    def task() -> SimulationTask:
+        return SimulationTask(SimulationRequest.model_validate(body), Limits())
+
+    def generate() -> None:
+        scenarios = task().scenarios
+        for block in scenarios.blocks(0, paths, unwatched):
+            scenarios.short_rates(block.states)
+
+    curve = ql.YieldTermStructureHandle(ql.FlatForward(0, ql.NullCalendar(), 0.04, ql.Actual365Fixed()))
+    normals = ql.GaussianRandomSequenceGenerator(ql.UniformRandomSequenceGenerator(steps, ql.UniformRandomGenerator(1)))
+    generator = ql.GaussianPathGenerator(ql.HullWhiteProcess(curve, 0.05, 0.01), years, steps, normals, False)
+
+    def peer() -> None:
+        for _ in range(peer_paths):
+            path = generator.next().value()
+            [path[i] for i in range(steps + 1)]
+
+    ours, whole, theirs = best_times(generate, lambda: run_to_end(task(), unwatched), peer, rounds=5)
+    theirs *= paths / peer_paths
+    beside = f"QuantLib {duration(theirs)}, rates only"
+    return [
+        row("10,000 scenarios of 600 steps: rates and discount factors", duration(ours), beside, theirs / ours, 20),
+        row("The same with all the statistics of `/simulate`", duration(whole), beside, theirs / whole, None),
+    ]

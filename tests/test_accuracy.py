@@ -1,0 +1,88 @@
+"""A slice of `make accuracy`, and checks on the references and the verdicts that it rests on."""
+
+import ast
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from benchmarks import page
+from benchmarks.accuracy import references as reference_package
+from benchmarks.accuracy import sweep
+from benchmarks.accuracy.cases import KINDS, draw_case, kind_of, model_of
+from benchmarks.accuracy.draws import MODELS
+from benchmarks.accuracy.references import references
+from benchmarks.accuracy.report import missed_targets, report
+
+# Found by other solvers than the sweep's references, each with its own uncertainty.
+FIGURES = json.loads((Path(__file__).parent / "accuracy_figures.json").read_text())
+# The first seeds, less four that take seconds. `make accuracy` runs those too.
+SEEDS = [seed for seed in range(48) if seed not in (6, 9, 20, 38)]
+
+
+def test_the_slice_holds_every_model_and_instrument():
+    assert {model_of(seed) for seed in SEEDS} == set(MODELS)
+    assert {kind_of(seed) for seed in SEEDS} == set(KINDS)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_error_estimates_cover_the_real_errors(seed):
+    outcomes = list(sweep.run_case(draw_case(seed), patience=600))
+    assert outcomes
+    assert [outcome for outcome in outcomes if outcome.status != "held"] == []
+
+
+@pytest.mark.parametrize("figure", FIGURES, ids=lambda figure: figure["name"])
+def test_references_agree_with_figures_from_elsewhere(figure):
+    found = next(references(figure["request"]))
+    assert found.uncertainties[0] < 1e-6
+    assert abs(found.values[0] - figure["price"]) <= found.uncertainties[0] + figure["uncertainty"]
+
+
+def test_the_lattice_agrees_with_a_formula_where_early_exercise_is_worthless():
+    # Under a positive rate a call on a zero is never exercised early.
+    model = {"type": "cir", "short_rate": 0.04, "mean_reversion": 0.3, "long_term_mean": 0.05, "volatility": 0.2}
+    bond = {"type": "zero_coupon_bond", "maturity": 6}
+    call = {"type": "bond_option", "side": "call", "expiry": 2, "strike": 0.83, "bond": bond}
+    european = next(references({"model": model, "instrument": call}))
+    american = next(references({"model": model, "instrument": call | {"exercise": "american"}}))
+    assert (european.source, american.source) == ("option formula", "lattice")
+    assert abs(american.values[0] - european.values[0]) <= american.uncertainties[0] < 1e-4
+
+
+def test_references_import_nothing_of_the_service():
+    for path in Path(reference_package.__file__).parent.glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                names = [getattr(node, "module", ""), *(alias.name for alias in node.names)]
+                assert "app" not in {name.split(".")[0] for name in names}, path
+
+
+@pytest.mark.parametrize(("slip", "status"), [(3.0, "exceeded"), (float("nan"), "crashed")])
+def test_a_wrong_price_misses_the_target(monkeypatch, slip, status):
+    compute = sweep.compute
+
+    def wrong(request, patience):
+        result = compute(request, patience)
+        return result | {"price": result["price"] + slip * result["error_estimate"]}
+
+    monkeypatch.setattr(sweep, "compute", wrong)
+    outcomes = list(sweep.run_case(draw_case(1), ["pde"], patience=600))
+    assert [outcome.status for outcome in outcomes] == [status]
+    assert "Targets missed" in report(outcomes)
+
+
+def test_simulation_may_miss_once_in_a_hundred():
+    held = sweep.Outcome(0, "zero", "monte_carlo", {}, "held", overshoot=5.0)
+    missed = replace(held, status="exceeded", overshoot=0.9)
+    assert not missed_targets([held] * 99 + [missed])
+    assert missed_targets([held] * 98 + [missed])
+    assert missed_targets([replace(held, overshoot=25.0)])
+
+
+def test_writing_a_table_leaves_the_rest_of_the_page(tmp_path):
+    path = tmp_path / "page.md"
+    path.write_text("before\n<!-- a -->\nold\n<!-- /a -->\nafter\n")
+    page.rewrite("a", page.table(["x"], [["1"]]), path)
+    assert path.read_text() == "before\n<!-- a -->\n\n| x   |\n| --- |\n| 1   |\n\n<!-- /a -->\nafter\n"
