@@ -35,7 +35,8 @@ def inlined(function: Function) -> Function:
 
 def interpolant(function: Callable[[Array], Array], degree: int) -> Array:
     """Coefficients, lowest power first, of the Chebyshev interpolant on [−1, 1]. The degree must be odd."""
-    return np.array(cheb2poly(chebinterpolate(function, degree)), dtype=float)
+    # NumPy's stubs say that the function takes an array and gives a scalar, though it gives an array.
+    return np.array(cheb2poly(chebinterpolate(cast(Any, function), degree)), dtype=np.float64)
 
 
 @inlined
