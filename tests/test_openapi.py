@@ -37,6 +37,9 @@ REMOVE = object()
 PRICE = ("paths", "/price", "post")
 SCHEMAS = ("components", "schemas")
 VASICEK = (*SCHEMAS, "VasicekModel")
+# Only ever sent. A model is also read, in a calibration's result, so it may neither narrow nor widen.
+SWAP = (*SCHEMAS, "Swap")
+NUMBER_OR_TEXT = {"anyOf": [{"type": "number"}, {"type": "string"}]}
 METHOD = (*SCHEMAS, "PriceRequest", "properties", "method")
 PRICE_FIELD = (*SCHEMAS, "PriceResult", "properties", "price")
 BREAKING = {
@@ -56,14 +59,16 @@ BREAKING = {
     "price: its type changed": (PRICE_FIELD, {"type": "string"}),
     "price: may be null": (PRICE_FIELD, {"anyOf": [{"type": "number"}, {"type": "null"}]}),
     "price: may now be absent": ((*SCHEMAS, "PriceResult", "required"), []),
+    "VasicekModel.mean_reversion: may now be absent": ((*VASICEK, "required"), []),
+    "VasicekModel.short_rate: may be string": ((*VASICEK, "properties", "short_rate"), NUMBER_OR_TEXT),
     "ImportedHistory.rates[]: its type": ((*SCHEMAS, "ImportedHistory", "properties", "rates", "items"), {}),
 }
 HARMLESS = {
     "a route": (("paths", "/new"), SPEC["paths"]["/models"]),
     "an optional field": ((*VASICEK, "properties", "new"), {"type": "number"}),
-    "fewer required fields": ((*VASICEK, "required"), []),
+    "fewer required fields": ((*SWAP, "required"), []),
     "a field of a reply": ((*SCHEMAS, "PriceResult", "properties", "new"), {"type": "number"}),
-    "a wider field": ((*VASICEK, "properties", "short_rate"), {"anyOf": [{"type": "number"}, {"type": "string"}]}),
+    "a wider field": ((*SWAP, "properties", "fixed_rate"), NUMBER_OR_TEXT),
     "a description": ((*METHOD, "description"), "Reworded."),
 }
 
