@@ -17,9 +17,12 @@ MAX_COLUMNS = 20_000
 _MAX_CELL_LENGTH = 400
 
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b-\u200f\ufeff]")
+# Unicode's normal form would run these into the number before them: 4.5¹ to 4.51, and 2½ to 21/2.
+_FOOTNOTE_MARK = re.compile("[⁽⁰¹²³⁴-⁹⁾]+")
+_FRACTION = re.compile("(?:([0-9]{1,4}) ?)?([¼½¾⅛⅜⅝⅞])")
 _NUMBER = re.compile(
     r"(?P<lead>[-+(]?) ?(?P<digits>(?:[0-9]{1,20}(?:[.,][0-9]{0,30})?|[.,][0-9]{1,30})(?:e[-+]?[0-9]{1,2})?)"
-    r" ?(?P<unit>%|pct|percent|bps?)?(?P<trail>[-)]?)(?P<late_unit>%?)(?: ?p\.? ?a\.?)?",
+    r" ?(?P<unit>%|pct|per ?cent|bps?)?(?P<trail>[-)]?)(?P<late_unit>%?)(?: ?p\.? ?a\.?| per annum)?",
     re.IGNORECASE,
 )
 _DASHES = str.maketrans("−‐‑‒–—", "------")
@@ -93,9 +96,14 @@ def too_large() -> Refusal:
 def clean(cell: str) -> str:
     cell = cell.strip()[:_MAX_CELL_LENGTH]
     if not (cell.isascii() and cell.isprintable()):
+        cell = _FRACTION.sub(_as_decimal, _FOOTNOTE_MARK.sub("", cell))
         cell = " ".join(_INVISIBLE.sub("", unicodedata.normalize("NFKC", cell)).translate(_DASHES).split())
     # Spreadsheets are told to keep a cell as text by ="…" or a leading apostrophe.
     return cell.removeprefix("=").strip("\"' ") if cell.startswith(('="', "'")) else cell
+
+
+def _as_decimal(fraction: re.Match[str]) -> str:
+    return str(int(fraction[1] or 0) + unicodedata.numeric(fraction[2]))
 
 
 def parse_figure(cell: str) -> Figure | None:

@@ -42,13 +42,14 @@ _KINDS: dict[Kind, re.Pattern[str]] = _patterns(
         "par": r"par[- ]?(?:yields?|rates?|curves?|coupons?|swaps?|real)|^par(?= ?[(%0-9]|$)|(?<=[ (])par\)?$"
         r"|constant[- ]maturit(?:y|ies)|cmt|swap (?:rates?|curve)|coupon equivalent",
         "discount_factor": r"discount[- ]?factors?|dfs?|^discount$|(?:abzinsungs|diskont)faktor(?:en)?"
-        r"|facteurs? d.actualisation",
+        r"|facteurs? d.actualisation|(?:zeros?|zcb?|discount)(?:[- ]coupon)?(?: bond)? prices?",
         "bank_discount": r"discount basis|bank discount",
         "forward": r"forwards?|fwds?|termin(?:zins|satz)\w*",
     }
 )
 _OTHER = re.compile(
-    r"(?<![a-z])(spreads?|change|chg|volume|volatility|errors?|percentile|break-?even|premium|duration|dv01)(?![a-z])"
+    r"(?<![a-z])(spreads?|change|chg|volume(?!.weighted)|volatility|errors?|percentile|break-?even|premium|duration"
+    r"|dv01|index$)(?![a-z])"
 )
 _UNITS: dict[Unit, re.Pattern[str]] = _patterns(
     {
@@ -62,12 +63,12 @@ _UNITS: dict[Unit, re.Pattern[str]] = _patterns(
 _PERCENT_SIGN = re.compile(r"(?<![0-9])(?<![0-9] )%(?![0-9a-f]{2})")
 _COMPOUNDING: dict[Compounding, re.Pattern[str]] = _patterns(
     {
-        "continuous": r"continuous(?:ly)?|cont\. ?comp\w*|stetige?r?",
-        "semiannual": r"semi[- ]?annual(?:ly)?|half[- ]yearly|halbjährlich\w*|bond[- ]equivalent",
+        "continuous": r"continuous(?:ly)?|cont\. ?comp\w*|stetige?r?|nacc",
+        "semiannual": r"semi[- ]?annual(?:ly)?|half[- ]yearly|halbjährlich\w*|bond[- ]equivalent|nacs",
         "annual": r"(?<!semi[- ])(?:annual(?:ly)?[- ](?:compound\w*|coupons?)|effective annual|annual effective)"
-        r"|compound\w*:?\s+annual(?:ly)?|\(annual\)|jährlichen? (?:kupon|verzinsung)\w*",
-        "quarterly": r"quarterly[- ](?:compound\w*|coupons?)|compound\w*:?\s+quarterly",
-        "monthly": r"monthly[- ](?:compound\w*|coupons?)|compound\w*:?\s+monthly",
+        r"|compound\w*:?\s+annual(?:ly)?|\(annual\)|jährlichen? (?:kupon|verzinsung)\w*|naca",
+        "quarterly": r"quarterly[- ](?:compound\w*|coupons?)|compound\w*:?\s+quarterly|nacq",
+        "monthly": r"monthly[- ](?:compound\w*|coupons?)|compound\w*:?\s+monthly|nacm",
         "simple": r"simple (?:interest|compounding|rates?)|simply compounded|compounding:?\s+simple",
     }
 )

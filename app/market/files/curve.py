@@ -2,13 +2,14 @@
 
 import datetime
 import math
+import re
 from collections import defaultdict
 from itertools import pairwise
 from typing import Any
 
 from app.limits import Limits
 from app.market.files.cells import Figure, is_missing, listed, quoted
-from app.market.files.options import FILE, Compounding, Options, RateType
+from app.market.files.options import FILE, Compounding, Options, RateType, Unit
 from app.market.files.reading import matching, prefer, read_file, require_one_sheet, source_notes, usual
 from app.market.files.series import Series
 from app.market.files.units import jump_notes, to_decimals
@@ -22,6 +23,9 @@ _KIND_WORDS: dict[RateType, str] = {
     "bank_discount": "bill rates on a bank-discount basis",
 }
 _PERIODS: dict[Compounding | None, int] = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
+_CURRENCY = re.compile(
+    r"(?<![A-Za-z])(USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|SEK|NOK|DKK|CNY|HKD|SGD|INR|BRL|MXN|ZAR)(?![A-Za-z])"
+)
 
 Points = list[tuple[Series, Figure]]
 
@@ -34,8 +38,9 @@ def import_curve(content: bytes, options: Options, limits: Limits) -> dict[str, 
     in_curve = set(members)
     if unused := [series.name for series in found if series.sheet is members[0].sheet and series not in in_curve]:
         notes.append(f"Not part of this curve: {listed(unused, 8)}.")
-    if len({series.family for series in members}) > 1:
-        notes.append(f"Taken as one curve, though labelled differently: {listed(s.name for s in members)} (column).")
+    if len(families := {series.family: series for series in members}) > 1:
+        labels = listed((" ".join(series.labels[:3]) for series in families.values()), 8)
+        notes.append(f"Taken as one curve, though labelled differently: {labels} (column).")
     date, points = _points(members, options.date, notes)
     times = [series.tenor or 0.0 for series, _ in points]
     if times[-1] > limits.max_years or len(times) > limits.max_points:
@@ -48,7 +53,7 @@ def import_curve(content: bytes, options: Options, limits: Limits) -> dict[str, 
     kind = _kind(members[0], options.rate_type, notes)
     notes.extend(dict.fromkeys(remark for series in members if (remark := series.conventions.remark)))
     if kind == "discount_factor":
-        curve: dict[str, Any] = {"discount_factors": _discount_factors(points)}
+        curve: dict[str, Any] = {"discount_factors": _discount_factors(points, options.unit)}
     else:
         rates = to_decimals(points, members, options.unit, notes)
         notes += jump_notes([quoted(series.name) for series, _ in points], rates)
@@ -87,6 +92,9 @@ def _choose(found: list[Series], options: Options) -> list[Series]:
         names = listed(_curve_name(curve, curves) for curve in curves[:50])
         raise Refusal("column", f"The file has several curves. Set column to one of {names}.")
     members = sorted(curves[0], key=lambda series: series.tenor or 0.0)
+    currencies = [code[0] for series in members if (code := _CURRENCY.search(" ".join(series.labels)))]
+    if len(set(currencies)) > 1:
+        raise Refusal("column", f"The rates are in several currencies. Set column to one of {listed(currencies)}.")
     for shorter, longer in pairwise(members):
         if shorter.tenor == longer.tenor:
             raise Refusal(FILE, f"{quoted(shorter.name)} and {quoted(longer.name)} are the same tenor. Keep one.")
@@ -103,9 +111,11 @@ def _split(group: list[Series]) -> list[list[Series]]:
     """Series of one kind are one curve, unless a tenor comes twice; then their labels tell the curves apart."""
     if len({series.tenor for series in group}) == len(group):
         return [group]
-    families: dict[str, list[Series]] = defaultdict(list)
+    by_column = len({series.family for series in group}) == 1 and len(group[0].rows) == 1
+    families: dict[object, list[Series]] = defaultdict(list)
     for series in group:
-        families[series.family or str(series.column if len(series.rows) == 1 else "")].append(series)
+        unlabelled = not series.family and len(series.rows) == 1
+        families[series.column if by_column or unlabelled else series.family].append(series)
     return list(families.values()) if len(families) < len(group) else [group]
 
 
@@ -174,7 +184,13 @@ def _kind(series: Series, given: RateType | None, notes: list[str]) -> RateType:
             "rate_type",
             "These are forward rates. Send the zero (spot) or par curve; if the labels mislead, set rate_type.",
         )
-    if kind is None or kind == "other":
+    if kind == "other":
+        raise Refusal(
+            "rate_type",
+            f"By its label, {quoted(series.name)} holds changes, spreads or the like. "
+            "Send the rates themselves; if the label misleads, set rate_type.",
+        )
+    if kind is None:
         raise Refusal(
             "rate_type",
             "The file does not say whether these are par yields or zero rates. "
@@ -185,14 +201,14 @@ def _kind(series: Series, given: RateType | None, notes: list[str]) -> RateType:
     return kind
 
 
-def _discount_factors(points: Points) -> list[float]:
-    factors = [float(figure.value.scaleb(-2 if figure.unit == "percent" else 0)) for _, figure in points]
+def _discount_factors(points: Points, unit: Unit | None) -> list[float]:
+    factors = [float(figure.value.scaleb(-2 if (figure.unit or unit) == "percent" else 0)) for _, figure in points]
     for (series, figure), factor in zip(points, factors, strict=True):
         if not 0 < factor < 3:
             raise Refusal(
                 "rate_type",
                 f"{figure.value} at {quoted(series.name)} is no discount factor, the price of 1 paid then. "
-                "Correct it, or change rate_type.",
+                "Correct it or change rate_type; for prices of 100 paid then, set unit to percent.",
             )
     return factors
 

@@ -63,8 +63,12 @@ _CELL_FORMS = [re.compile(_WEEKDAY + form + _TIME, _FLAGS) for form in _DAYS] + 
 ]
 _TEXT_FORMS = [re.compile(rf"(?<![\w./-]){form}(?![0-9])", _FLAGS) for form in _DAYS]
 _COUNT = re.compile(
-    r"(?P<serial>[1-7]\d{4})(?:[.,]\d+)?|(?P<seconds>\d{9,10})(?:\d{3})?|(?P<year>(?:19|20)\d\d)", _FLAGS
+    r"(?P<serial>[1-7]\d{4})(?:[.,]\d+)?|(?P<seconds>\d{9,10})(?:\d{3})?"
+    r"|(?P<year>(?:19|20)\d\d)(?P<month>0[1-9]|1[0-2])?",
+    _FLAGS,
 )
+_MONTH_AND_DAY = re.compile(rf"{_NAME} (?:[0-2]\d|3[01])", _FLAGS)
+_BY_PERIOD = "The dates are months or quarters; each was read as its first day."
 _HEADING = re.compile(
     r"(?<![a-z])(dates?|datum|data|fecha|day|period|timestamp|as ?of)(?![a-z])|日付|基準日|日期", re.I
 )
@@ -89,12 +93,16 @@ def _match(cell: str) -> dict[str, str] | None:
     return None
 
 
+def month_number(name: str) -> int | None:
+    return _MONTHS.get(name.lower().rstrip("."))
+
+
 def looks_like_date(cell: str) -> bool:
     return _match(cell) is not None
 
 
 def looks_like_day_count(cell: str) -> bool:
-    """A serial number, a Unix time or a year: a date only where its column is known to hold dates."""
+    """A serial number, a Unix time, a year or 202401: a date only where its column is known to hold dates."""
     return _COUNT.fullmatch(cell) is not None
 
 
@@ -135,21 +143,80 @@ def read_dates(
             unordered[cell] = parts
             continue
         if "day" not in parts:
-            said["The dates are months or quarters; each was read as its first day."] = None
+            said[_BY_PERIOD] = None
         try:
             dates[cell] = _from_parts(parts, last_year)
         except ValueError:
             raise Refusal(FILE, f"{quoted(cell)} is not a date in the calendar. Correct it.") from None
+    _require_years(list(dates))
     if unordered:
+        converted = list(dates)
         dates |= _read_unordered(unordered, given, hint, last_year, notes)
+        dates = _undo_swaps({cell: dates[cell] for cell in cells}, converted, notes)
     notes.extend(said)
+    if not future:
+        notes.extend(_stray_date_notes(dates))
     return dates
+
+
+def _require_years(cells: list[str]) -> None:
+    for pair in pairwise(cells):
+        first, second = map(_MONTH_AND_DAY.fullmatch, pair)
+        if first and second and first["name"] == second["name"]:
+            raise Refusal(FILE, f"The number in {quoted(pair[0])} may be a day or a year. Write the year in full.")
+
+
+def _undo_swaps(dates: dict[str, datetime.date], converted: list[str], notes: list[str]) -> dict[str, datetime.date]:
+    """A spreadsheet set to the other date order swaps day and month where it can, and leaves the rest as text."""
+    swappable = set(converted)
+    if not converted or any((date.day <= 12) != (cell in swappable) for cell, date in dates.items()):
+        return dates
+    swapped = dates | {cell: datetime.date(dates[cell].year, dates[cell].day, dates[cell].month) for cell in converted}
+    closes_a_gap = _longest_gap(list(dates.values())) > 5 * _longest_gap(list(swapped.values()))
+    if _is_sorted(dates) and not (closes_a_gap and _is_sorted(swapped)):
+        return dates
+    example = next((cell for cell in converted if swapped[cell] != dates[cell]), None)
+    if example is None:
+        return dates
+    if not _is_sorted(swapped):
+        raise Refusal(
+            FILE,
+            f"A spreadsheet seems to have swapped day and month in some dates, such as {quoted(example)}. "
+            "Send the file as it was downloaded, or write all dates as year-month-day.",
+        )
+    notes.append(
+        f"A spreadsheet had swapped day and month where it could. They were put back: {quoted(example)} "
+        f"was read as {swapped[example]}."
+    )
+    return swapped
+
+
+def _is_sorted(dates: dict[str, datetime.date]) -> bool:
+    run = list(dates.values())
+    return sorted(run) in (run, run[::-1])
+
+
+def _stray_date_notes(dates: dict[str, datetime.date]) -> list[str]:
+    """A mistyped year puts one date far beyond an end of the rest."""
+    days = sorted(set(dates.values()))
+    gaps = [(later - earlier).days for earlier, later in pairwise(days)]
+    if len(gaps) < 2:
+        return []
+    ends = ((days[0], gaps[0], gaps[1:]), (days[-1], gaps[-1], gaps[:-1]))
+    return [
+        f"{day} lies {gap:,} days from the nearest other date: check its year."
+        for day, gap, others in ends
+        if gap > max(180, 10 * max(others))
+    ]
 
 
 def _from_count(cell: str, said: dict[str, None]) -> datetime.date:
     match = _COUNT.fullmatch(cell)
     if match is None:
         raise Refusal(FILE, f"{quoted(cell)} is not a date. Write it as year-month-day, such as 2024-01-31.")
+    if match["month"]:
+        said[_BY_PERIOD] = None
+        return datetime.date(int(match["year"]), int(match["month"]), 1)
     if match["year"]:
         said["The dates are years; each was read as its first day."] = None
         return datetime.date(int(cell), 1, 1)

@@ -71,8 +71,15 @@ def _choose(found: list[Series], options: Options) -> Series:
         candidates = prefer(candidates, lambda series: not _BESIDE_THE_RATE.search(series.name))
     if len(candidates) > 1:
         raise Refusal("column", f"The file has several series. Set column to one of {listed(names)}.")
-    if candidates[0].conventions.kind == "discount_factor":
-        raise Refusal("column", f"{quoted(candidates[0].name)} holds discount factors. Choose a column of rates.")
+    name, kind = quoted(candidates[0].name), candidates[0].conventions.kind
+    if kind == "discount_factor":
+        raise Refusal("column", f"{name} holds discount factors. Choose a column of rates.")
+    if kind == "other" and options.column is None:
+        raise Refusal(
+            "column",
+            f"By its label, {name} holds changes, spreads, an index or the like, and not a rate. "
+            "Set column to that label to read it all the same.",
+        )
     return candidates[0]
 
 

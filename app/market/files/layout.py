@@ -20,13 +20,12 @@ from app.market.files.dates import (
 from app.market.files.options import FILE, Options
 from app.market.files.series import Series, describe
 from app.market.files.table import Table
-from app.market.files.tenors import find_tenor, in_years, is_tenor_heading, parse_tenor, unit_of_bare_tenors
+from app.market.files.tenors import THOUSANDS, find_tenor, in_years, is_tenor_heading, parse_tenor, unit_of_bare_tenors
 from app.pricing.errors import Refusal
 
 _MAX_SERIES = 10_000
 _MAX_LABELS = 40
 _MAX_TEXT_COLUMNS = 200
-_THOUSANDS = re.compile(r"[1-9][0-9]?[.,](?!000)[0-9]{3}")
 _VALUE_HEADING = re.compile(r"obs[_ ]?value(:.*)?|value|wert|valeur", re.IGNORECASE)
 _KEY_HEADING = re.compile(r"key|series([_ ]?(id|key|name|code))?|ticker|symbol", re.IGNORECASE)
 _REMARK_HEADING = re.compile(r"status|flag|comment|note|remark|obs[_ ]|revision", re.IGNORECASE)
@@ -108,6 +107,12 @@ def _holds_maturities(table: Table, tenor_column: int | None) -> bool:
         # In the corner of a table of tenors by dates, the word speaks of the tenors.
         beside_tenors = any(parse_tenor(table.name(column)) is not None for column in table.numeric)
         return not (beside_tenors or table.numbered)
+    if tenor_column is None and not table.numbered:
+        # Nobody keeps a history of discount factors with no tenor.
+        names = [table.name(column) for column in table.numeric]
+        kinds = [stated_in([name], own_labels=True).kind for name in names]
+        has_tenors = any(find_tenor(name) or publishers.from_code([name]).kind for name in names)
+        return "discount_factor" in kinds and not has_tenors
     if tenor_column is None or len(table.rows) < 2:
         return False
     return len(set(table.cells(tenor_column))) == len(set(table.cells(table.index))) == len(table.rows)
@@ -197,8 +202,10 @@ def _bare_tenors(cells: Sequence[str], heading: str, table: Table, options: Opti
         return {}
     unit = unit_of_bare_tenors(list(counts.values()), heading, options.tenor_unit, table.notes)
     if unit == "days":
-        # Days are whole, so the mark in 1,095 is a thousands separator.
-        counts |= {cell: round(count * 1000) for cell, count in counts.items() if _THOUSANDS.fullmatch(cell)}
+        # Where all are written so, as in 30.000 and 90.000, the zeros are decimals.
+        grouped = [cell for cell in counts if THOUSANDS.fullmatch(cell)]
+        if any(counts[cell] % 1 for cell in grouped) or not all(re.search("[.,]", cell) for cell in counts):
+            counts |= {cell: round(counts[cell] * 1000) for cell in grouped}
     return {cell: in_years(count, unit) for cell, count in counts.items()}
 
 

@@ -21,6 +21,12 @@ _CANADA_BONDS = replace(_CANADA, kind="par", compounding="semiannual", remark=_B
 _AUSTRALIA = Conventions(publisher="the Reserve Bank of Australia", unit="percent", date_order="dmy")
 _AUSTRALIA_BONDS = replace(_AUSTRALIA, kind="par", compounding="semiannual", remark=_BOND_YIELDS)
 _ENGLAND = Conventions(publisher="the Bank of England", unit="percent")
+_ENGLAND_FORMS = {
+    "PY": replace(_ENGLAND, kind="par", compounding="semiannual"),
+    "ZC": replace(_ENGLAND, kind="zero", compounding="continuous"),
+}
+_CANADA_BILLS = replace(_CANADA_BONDS, remark="The yields of bills were taken as semiannual par yields.")
+_CANADA_LONG = replace(_CANADA_BONDS, tenor=30.0, remark="The long-term benchmark bond was placed at 30 years.")
 _SWITZERLAND = Conventions(publisher="the Swiss National Bank", unit="percent", kind="zero")
 _JAPAN = Conventions(publisher="Japan's Ministry of Finance", unit="percent", kind="par", compounding="semiannual")
 _TREASURY = replace(_FED_PAR, publisher="the US Treasury", date_order="mdy")
@@ -30,6 +36,9 @@ _TREASURY_LONG_END = "The Treasury's file of real (TIPS) yields has just these t
 _CODES = [
     (re.compile(rf"(?<![A-Z0-9])(?:{pattern})(?![A-Z0-9])", re.IGNORECASE), conventions)
     for pattern, conventions in (
+        # FRED's changes, logarithms and indices of a series keep its code.
+        (r"^[A-Z0-9]+_(?:CHG|CH1|PCH|PC1|PCA|CCH|CCA|LOG|NBD\d+)$", Conventions(kind="other")),
+        (r"THREEFY(?P<y>\d\d?)", replace(_FED_FITTED, kind="zero")),
         (r"[DW]?GS(?P<m>\d)MO?|[DW]?GS(?P<y>\d\d?)", _FED_PAR),
         (r"RIFLGFC(?:M(?P<m>\d\d)|Y(?P<y>\d\d))_N", _FED_PAR),
         (r"[DW]?FII(?P<y>\d\d?)", replace(_FED_PAR, inflation_linked=True)),
@@ -48,6 +57,7 @@ _CODES = [
         (r"SR_(?P<t>\d\d?[YM](?:\d\d?M)?)", replace(_ECB_CURVE, kind="zero")),
         (r"PY_(?P<t>\d\d?[YM](?:\d\d?M)?)", replace(_ECB_CURVE, kind="par")),
         (r"IF_(?P<t>\d\d?[YM](?:\d\d?M)?)", replace(_ECB_CURVE, kind="forward")),
+        (r"EST\.B\.EU000A2X2A25\.(?!WT)\w+", Conventions(kind="other")),
         (r"EST\.B\.EU000A2X2A25\.WT|FM\.[BDMQA]\.U2\.EUR\.\w\w\.(?:MM|KR|BB)|IRS\.M\.\w\w\.L", _ECB),
         (r"BBSIS\.\w\.I\.ZST\.\S*\.R(?P<y>\d\d)XX", replace(_BUNDESBANK, kind="zero", compounding="annual")),
         (r"BBSIS\.\w\.I\.ZST\.\S*\.R(?P<d>\d{3})X", replace(_BUNDESBANK, kind="zero", compounding="annual")),
@@ -55,10 +65,9 @@ _CODES = [
         (r"BBSSY\.\w\.REN", _BUNDESBANK),
         (r"ZC(?P<h>\d{3,4})YR", replace(_CANADA, kind="zero", unit="decimal", compounding="continuous")),
         (r"BD\.CDN\.(?P<y>\d\d?)YR\.DQ\.YLD", _CANADA_BONDS),
-        (
-            r"BD\.CDN\.LONG\.DQ\.YLD",
-            replace(_CANADA_BONDS, tenor=30.0, remark="The long-term benchmark bond was placed at 30 years."),
-        ),
+        (r"BD\.CDN\.LONG\.DQ\.YLD|V39056", _CANADA_LONG),
+        *((f"V3905{n}", replace(_CANADA_BONDS, tenor=years)) for n, years in enumerate((2.0, 3.0, 5.0, 7.0, 10.0), 1)),
+        *((f"V3906{n}", replace(_CANADA_BILLS, tenor=months / 12)) for n, months in ((3, 1), (5, 3), (6, 6), (7, 12))),
         (r"BD\.CDN\.RRB\.DQ\.YLD", replace(_CANADA_BONDS, inflation_linked=True)),
         (r"AVG\.INTWO|V39079|TB\.CDN\.\w+\.MID|CDN\.AVG\.\w+\.AVG", _CANADA),
         (r"FZCY(?P<h>\d{1,4})D", replace(_AUSTRALIA, kind="zero")),
@@ -67,7 +76,12 @@ _CODES = [
         (r"FCMYGBAG(?P<y>\d\d?)D?", _AUSTRALIA_BONDS),
         (r"FCMYGBAGID?", replace(_AUSTRALIA_BONDS, inflation_linked=True)),
         (r"FIRMM[A-Z0-9]+", _AUSTRALIA),
-        (r"IU[DMQA](?:BEDR|A?SOIA|A?[SML]N(?:PY|ZC))", _ENGLAND),
+        (r"IU[DMQA](?:BEDR|A?SOIA)", _ENGLAND),
+        *(
+            (f"IU[DMQA]A?{letter}N{form}", replace(conventions, tenor=years))
+            for letter, years in (("S", 5.0), ("M", 10.0), ("L", 20.0))
+            for form, conventions in _ENGLAND_FORMS.items()
+        ),
     )
 ]
 _PER_YEAR = {"y": 1, "m": 12, "w": 365 / 7, "d": 10, "h": 100}

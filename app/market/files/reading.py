@@ -5,7 +5,9 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from app.limits import Limits
-from app.market.files.cells import Sheet, listed, quoted
+from app.market.files.cells import Sheet, is_missing, is_number, listed, quoted
+from app.market.files.dates import looks_like_date
+from app.market.files.joining import join_cells
 from app.market.files.layout import read_series
 from app.market.files.options import FILE, Options
 from app.market.files.series import Series
@@ -31,6 +33,7 @@ def read_file(content: bytes, options: Options, limits: Limits, notes: list[str]
     found: list[Series] = []
     for sheet in sheets:
         try:
+            join_cells(sheet)
             if table := find_table(sheet):
                 found += _with_figures(read_series(table, options), table.notes)
         except Refusal as refusal:
@@ -41,12 +44,29 @@ def read_file(content: bytes, options: Options, limits: Limits, notes: list[str]
             raise Refusal(refusal.field, refusal.message + advice) from refusal
     if not found:
         one_line = len(sheets) == 1 and len(sheets[0].rows) == 1 and len(content) > 150
+        cause = " It is all one line: with curl, send it by --data-binary, as -d drops line ends."
         raise Refusal(
             FILE,
             "No rates were found. The file needs numbers beside dates or tenors, as in `2024-01-31,4.25` or `10Y,4.25`."
-            + (" It is all one line: with curl, send it by --data-binary, as -d drops line ends." if one_line else ""),
+            + (cause if one_line else _unread_cell(sheets)),
         )
     return found
+
+
+def _unread_cell(sheets: list[Sheet]) -> str:
+    """Why a row that seems meant as data is not."""
+    for sheet in sheets:
+        for at in range(min(len(sheet.rows), 20) - 1, -1, -1):
+            first, *rest = [cell for cell in sheet.rows[at] if cell] or [""]
+            values = [cell for cell in rest if re.search("[0-9]", cell) and not is_missing(cell)]
+            if not values:
+                continue
+            if not (looks_like_date(first) or parse_tenor(first) is not None):
+                advice = " Put a heading such as Years over plain numbers." if is_number(first) else ""
+                return f" {quoted(first)} in {sheet.place(at)} is neither a full date nor a tenor.{advice}"
+            if not is_number(values[-1]):
+                return f" {quoted(values[-1])} in {sheet.place(at)} is not a number."
+    return ""
 
 
 def _with_figures(found: list[Series], notes: list[str]) -> list[Series]:

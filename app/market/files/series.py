@@ -90,4 +90,8 @@ def describe(
     plain = [publishers.plain_label(label, layout) for label in labels]
     candidates = (code.tenor, tenor, *map(parse_tenor, plain), *map(find_tenor, plain))
     tenor = next((years for years in candidates if years is not None), None)
-    return replace(stated.over(titles), tenor=tenor), code.over(layout)
+    stated = stated.over(titles)
+    if layout.kind and stated.kind not in (None, layout.kind):
+        # Someone's own rates under a publisher's headings.
+        layout = Conventions()
+    return replace(stated, tenor=tenor), code.over(layout)

@@ -153,6 +153,7 @@ def _table(sheet: Sheet, index: int, dated: bool, fits: Callable[[str], bool], t
     _check_other_rows(table)
     _read_headings(table)
     _check_widths(table)
+    _check_one_table_across(table)
     return table
 
 
@@ -170,7 +171,19 @@ def _names_tenor_or_counts(cell: str) -> bool:
 def _without_footnotes(sheet: Sheet, titles: list[str]) -> Sheet:
     """Lines of text under a table that runs across became columns when it was turned."""
     keep = [column == 0 or any(row[column] for row in sheet.rows[1:]) for column in range(len(sheet.rows[0]))]
-    titles.extend(cell for cell, kept in zip(sheet.rows[0], keep, strict=True) if cell and not kept)
+    filled = [column for column, kept in enumerate(keep) if kept and column]
+    names = list(sheet.rows[0])
+    if filled and any(names[column] and not keep[column] for column in range(filled[0], filled[-1])):
+        # Text between the series heads the ones under it, and says nothing of the others.
+        section: list[str] = []
+        for column in range(1, filled[-1] + 1):
+            if keep[column]:
+                names[column] = ": ".join([*section[-3:], names[column]])
+            elif names[column]:
+                section = [*([] if keep[column - 1] else section[-3:]), names[column]]
+                names[column] = ""
+        sheet.rows[0] = names
+    titles.extend(cell for cell, kept in zip(names, keep, strict=True) if cell and not kept)
     sheet.rows = [tuple(cell for cell, kept in zip(row, keep, strict=True) if kept) for row in sheet.rows]
     return sheet
 
@@ -199,8 +212,12 @@ def _check_other_rows(table: Table) -> None:
             continue
         label = row[table.index]
         if not any(is_number(row[column]) for column in table.numeric):
-            if at < last and any(not is_missing(row[column]) for column in table.numeric):
+            # The same headings under a new title begin another table; alone, they join two downloads.
+            is_title = at < last and not table.dated and tuple(sheet.rows[at + 1]) in above
+            if is_title or (at < last and any(not is_missing(row[column]) for column in table.numeric)):
                 raise Refusal(FILE, f"A second table seems to begin in {sheet.place(at)}. Send one table at a time.")
+            if at < last and not table.dated and not is_missing(label):
+                ignored.append(at)
             if len(table.titles) < _SEARCH:
                 table.titles.extend(_texts([row]))
         elif _SUMMARY.match(label) or (at > last and not re.search("[0-9]", label)):
@@ -260,6 +277,23 @@ def _read_headings(table: Table) -> None:
         if name:
             table.headings[column].remove(name)
             table.headings[column].insert(0, name)
+
+
+def _check_one_table_across(table: Table) -> None:
+    """The values of a second table, beside the first, do not belong to the first one's dates or tenors."""
+    filled = [column for column in table.numeric if table.sample(column)]
+    fits = looks_like_date if table.dated else _names_tenor
+    for column in range(filled[0] + 1, filled[-1]) if filled and table.index < filled[0] else ():
+        name = re.sub(r"\.[0-9]+$", "", table.name(column))
+        is_repeat = name != "" and name == table.name(table.index)
+        if not is_repeat and (column in table.numeric or not all(map(fits, table.sample(column)))):
+            continue
+        if (is_repeat or not name or not table.sample(column - 1)) and table.cells(column) != table.cells(table.index):
+            raise Refusal(
+                FILE,
+                f"A second table, with its own {'dates' if table.dated else 'tenors'}, stands beside the first, "
+                f"from column {column + 1}. Send one table at a time.",
+            )
 
 
 def _check_widths(table: Table) -> None:

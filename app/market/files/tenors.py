@@ -18,13 +18,17 @@ TENOR_WORDS = "|".join([*_WORDS.values(), "y", "m", "w", "d"])
 
 _UNITS = "|".join(f"(?P<{unit}>{_WORDS[unit]}|{_LETTERS[unit]})" for unit in YEARS_IN)
 _TERM = re.compile(
-    rf"(?<![0-9.,])(?P<count>[0-9]{{1,2}}/[0-9]{{1,2}}|[0-9]{{1,5}}(?:[.,][0-9]{{1,17}})?|\.[0-9]{{1,17}})"
+    rf"(?<![0-9.,])(?P<count>(?:[0-9]{{1,2}} )?[0-9]{{1,2}}/[0-9]{{1,2}}"
+    r"|[0-9]{1,5}(?:[.,][0-9]{1,17})?|\.[0-9]{1,17})"
     rf"[- _]?(?:{_UNITS})(?![a-zà-ÿ])\.?",
     re.IGNORECASE,
 )
 _UNIT_FIRST = re.compile(r"(years?|months?|[ym])[ _]?([0-9]{1,3}(?:[.,][0-9]{1,4})?)", re.IGNORECASE)
 _UNIT_WORD = {unit: re.compile(rf"(?<![a-z])(?:{words})(?![a-z])", re.IGNORECASE) for unit, words in _WORDS.items()}
-_OVERNIGHT = re.compile(r"o/?n|overnight", re.IGNORECASE)
+# Overnight, tomorrow-next and spot-next, by the days to their end.
+_SHORT_DATES = {"on": 1, "o/n": 1, "overnight": 1, "tn": 2, "t/n": 2, "sn": 3, "s/n": 3}
+# Days are whole, so the mark in 1,095 is a thousands separator.
+THOUSANDS = re.compile(r"[1-9][0-9]?[.,][0-9]{3}")
 _RANGE_START = re.compile(r"([0-9] ?(-|to|bis|à) ?|over |über |[<>] ?)$", re.IGNORECASE)
 _TENOR_HEADING = re.compile(
     r"(?<![a-z])(tenors?|terms?|maturit(y|ies|é)|(rest)?laufzeit|rlz|échéance|plazo|scadenza|times?|ttm|pillar|horizon)"
@@ -38,8 +42,8 @@ _USUAL_MONTHS = {1, 2, 3, 4, 6, 9, 12, 15, 18, 21, 24, 30, 36, 48, 60}
 
 def parse_tenor(cell: str) -> float | None:
     """Years, if the whole cell is a tenor."""
-    if _OVERNIGHT.fullmatch(cell):
-        return YEARS_IN["days"]
+    if days := _SHORT_DATES.get(cell.lower()):
+        return in_years(days, "days")
     if match := _UNIT_FIRST.fullmatch(cell):
         return float(match[2].replace(",", ".")) / (12 if match[1][0] in "mM" else 1)
     if not cell or len(cell) > 40 or _TERM.sub("", cell).strip(" :") not in ("", "P"):
@@ -65,9 +69,12 @@ def without_tenor(label: str) -> str:
 
 
 def _years(term: re.Match[str]) -> float:
-    numerator, _, denominator = term["count"].replace(",", ".").partition("/")
+    whole, _, count = term["count"].replace(",", ".").rpartition(" ")
+    numerator, _, denominator = count.partition("/")
     unit = next(unit for unit in YEARS_IN if term[unit])
-    return in_years(float(numerator) / max(float(denominator or 1), 1), unit)
+    if unit == "days" and THOUSANDS.fullmatch(count):
+        numerator = count.replace(".", "")
+    return in_years(float(whole or 0) + float(numerator) / max(float(denominator or 1), 1), unit)
 
 
 def in_years(count: float, unit: TenorUnit) -> float:
@@ -91,6 +98,12 @@ def unit_of_bare_tenors(counts: Sequence[float], heading: str, given: TenorUnit 
     """The unit of tenors that are written as plain numbers."""
     if unit := given or unit_named(heading):
         return unit
+    if list(counts) not in (sorted(counts), sorted(counts, reverse=True), sorted(counts, key="{:g}".format)):
+        raise Refusal(
+            "tenor_unit",
+            "The tenors have no unit and are out of order, as when months come before years. "
+            "Write each with its unit, as in 6M and 2Y; or, if they all have the same, set tenor_unit.",
+        )
     fractional = any(count != round(count) for count in counts if count < 1)
     # Months run 3, 6, 12 and years 5, 7, 10; a list of every whole number could be either, unless it ends as years do.
     usual_years = {5, 10} <= set(counts) and max(counts) in (10, 15, 20, 25, 30, 40, 50, 100, 150)

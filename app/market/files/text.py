@@ -127,7 +127,10 @@ def _likeness_to_data(row: list[str]) -> float:
     recognised = sum(_is_data(cell) for cell in row if cell)
     if recognised >= 2 or (len(row) > 1 and looks_like_date(row[0])):
         return 1.0
-    return 0.5 if recognised and any(find_tenor(cell) is not None for cell in row if not _is_data(cell)) else 0.0
+    if recognised and any(find_tenor(cell) is not None for cell in row if not _is_data(cell)):
+        return 0.5
+    # A file with no readable row is still split, so that the error can name a cell.
+    return 0.001 if len(row) > 1 else 0.0
 
 
 def _is_data(cell: str) -> bool:

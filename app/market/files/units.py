@@ -75,7 +75,7 @@ class _Sizes:
             and reach >= 10
             and self.decimals > 2
             and min(self.values) >= Decimal("0.005")
-            and self.largest <= Decimal("0.15")
+            and self.largest <= min(Decimal("0.15"), 10 * min(self.values))
         )
 
     def unit(self) -> tuple[Unit, str]:
@@ -101,6 +101,9 @@ class _Sizes:
 
 
 def _labelled_unit(series: Series, sizes: _Sizes) -> tuple[Unit, str] | None:
+    if series.stated.unit == "percent" and sizes.is_decimal_curve:
+        # A spreadsheet's cells lose their percent format more easily than its headings lose their sign.
+        raise sizes.ambiguity()
     if series.stated.unit:
         return series.stated.unit, "as the file says"
     known = series.known
