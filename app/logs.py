@@ -18,6 +18,8 @@ _FLUSH_SECONDS = 0.1
 _BACKLOG_LINES = 20_000
 # Writes up to this size reach a pipe whole, so the lines of several processes do not mix.
 _ATOMIC_BYTES = getattr(select, "PIPE_BUF", 512)
+# These never hold a secret. Striking a password such as "redis" from them would break alerts, and give it away.
+_OWN_WORDS = frozenset({"level", "event", "method", "route", "role", "kind", "step", "outcome"})
 
 
 class _Writer(logging.Handler):
@@ -61,7 +63,7 @@ class _Writer(logging.Handler):
     def _line(self, entry: dict[str, Any]) -> bytes:
         for secret in self.secrets:
             for name, value in entry.items():
-                if isinstance(value, str) and secret in value:
+                if isinstance(value, str) and secret in value and name not in _OWN_WORDS:
                     entry[name] = value.replace(secret, "[secret]")
         try:
             return orjson.dumps(entry, default=str, option=orjson.OPT_APPEND_NEWLINE)

@@ -15,10 +15,12 @@ from app.api.dispatch import answer_at_once, answer_by_jobs, answer_in_thread, o
 from app.api.replies import accepted_reply, json_reply
 from app.api.schemas import Job
 from app.api.service import Service, caller_of, service_of
+from app.schemas.documents import parse_document
 from app.schemas.problems import ProblemError
+from app.schemas.validation import validate
 from app.store.jobs import JobRecord
 from app.tasks.base import Task
-from app.tasks.intake import task_from_body
+from app.tasks.intake import is_quick_to_build, task_from_body, task_from_request
 
 AnyTask = TypeVar("AnyTask", bound=Task[Any])
 Render = Callable[[Request, bytes], Awaitable[Response]]
@@ -89,7 +91,8 @@ def computing_route(
     async def compute(request: Request) -> Response:
         service, body = service_of(request), await request.body()
         if len(body) <= INLINE_BYTES and service.warm:
-            task, request_hash = _prepare(service, task_type, body)
+            task = await small_task(service, task_type, parse_document(body, service.limits))
+            request_hash = task.request_hash()
         else:
             task, request_hash = await service.in_thread(_prepare, service, task_type, body)
         # A result with links always goes through Redis, which notes who may follow them.
@@ -127,6 +130,14 @@ def computing_route(
         response_description="The result.",
         responses=responses,
     )
+
+
+async def small_task(service: Service, task_type: type[AnyTask], document: Any) -> AnyTask:
+    """The task of a document that is small enough to validate on the event loop."""
+    request = validate(task_type.request_type, document)
+    if is_quick_to_build(request):
+        return task_from_request(task_type, request, service.limits)
+    return await service.in_thread(task_from_request, task_type, request, service.limits)
 
 
 async def stored_task(request: Request, task_type: type[AnyTask], request_hash: str) -> AnyTask:

@@ -62,6 +62,10 @@ class Gateway:
                 receive = self._counting(receive)
             if shortcut:
                 await (await shortcut(Request(scope, receive)))(scope, receive, send_marked)
+            elif scope["method"] == "HEAD" and is_open("HEAD", scope["path"]):
+                # Monitors probe with HEAD. The server sees its own scope, and so leaves out the body.
+                await self._app(as_get := {**scope, "method": "GET"}, receive, send_marked)
+                scope["route"] = as_get.get("route")
             else:
                 await self._app(scope, receive, send_marked)
         except ClientDisconnect:

@@ -68,10 +68,13 @@ class Service:
     async def _upkeep(self) -> None:
         """Expire records even when no worker runs, and notice when Redis goes or comes back."""
         steps = Steps(self.connection)
-        await self.connection.warn_if_lossy()
+        has_checked = False
         while True:
             with contextlib.suppress(Unavailable):
                 await steps.maintain()
+                if not has_checked:  # Only now, as Redis may start after the API.
+                    await self.connection.warn_if_lossy()
+                    has_checked = True
             await asyncio.sleep(_UPKEEP_SECONDS)
 
 

@@ -14,6 +14,7 @@ _MOST_CONTAINERS = 500_000
 _BATCH_VALUES = 3_000_000
 _MODEST_VALUES = 250_000
 _MODEST_BYTES = 4_000_000
+_GZIP = b"\x1f\x8b"
 
 
 def parse_document(body: bytes, limits: Limits) -> Any:
@@ -81,6 +82,8 @@ def _sizes(limits: Limits) -> str:
 def _parse_with_care(body: bytes) -> Any:
     if not body.strip():
         raise _invalid_json("The body is empty. Send the request as a JSON object.")
+    if body.startswith(_GZIP):
+        raise _invalid_json("The body is compressed. Send it as plain JSON, without `Content-Encoding`.")
     try:
         return json.loads(body, object_pairs_hook=_without_repeats, parse_int=_whole_number)
     except RecursionError:

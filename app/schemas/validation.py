@@ -2,8 +2,9 @@
 
 import difflib
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cache
+from functools import cache, reduce
 from itertools import islice
+from operator import getitem
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -39,6 +40,8 @@ def validate(request_type: type[Model], document: Any) -> Model:
         return request_type.__pydantic_validator__.validate_python(document)
     except ValidationError as error:
         failure = error
+    if failure.error_count() <= _MOST_ERRORS and _make_whole(failure, document):
+        return validate(request_type, document)
     if failure.error_count() > _TOO_MANY_TO_READ:
         # Listing every fault of a huge request would take seconds. Its beginning shows the same ones.
         try:
@@ -68,6 +71,19 @@ def describe(
             message = f"Give {wanted}, not {_shown(found[0].get('input'))}."
         described.append((".".join(str(part)[:60] for part in path), message))
     return described[:_MOST_ERRORS]
+
+
+def _make_whole(failure: ValidationError, document: Any) -> bool:
+    """JSON has one kind of number, so 1e6 and 5.0 are counts too. Rewrites them in place, and says if any was."""
+    changed = False
+    for error in failure.errors(include_url=False):
+        value = error["input"]
+        if error["type"] == "int_type" and type(value) is float and value.is_integer() and abs(value) < 1e20:
+            *way, name = _path(error, document) or ("",)
+            holder = reduce(getitem, way, document)
+            if isinstance(holder, dict) and holder.get(name) is value:
+                holder[name], changed = int(value), True
+    return changed
 
 
 def _beginning(node: Any, depth: int = 12) -> Any:

@@ -5,10 +5,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 import orjson
+from pydantic import BaseModel
 
 from app.limits import Limits
 from app.pricing.errors import Overflow, Refusal
 from app.schemas.documents import most_values, parse_document, refuse_oversized
+from app.schemas.market import MethodRequest
 from app.schemas.validation import validate
 from app.tasks.base import Json, Task
 
@@ -23,7 +25,20 @@ def task_from_body(task_type: type[AnyTask], body: bytes, limits: Limits) -> Any
 
 
 def task_from_document(task_type: type[AnyTask], document: Any, limits: Limits) -> AnyTask:
-    task = task_type(validate(task_type.request_type, document), limits)
+    return task_from_request(task_type, validate(task_type.request_type, document), limits)
+
+
+def is_quick_to_build(request: BaseModel) -> bool:
+    """Whether a small request makes a task at once. Bootstraps, calendars and quotes can take tenths of a second."""
+    # Not `isinstance`, which is slow for pydantic's classes.
+    if MethodRequest not in type(request).__mro__:
+        return False
+    fields = request.__dict__
+    return fields["valuation_date"] is None and (fields["curve"] is None or fields["curve"].par_yields is None)
+
+
+def task_from_request(task_type: type[AnyTask], request: BaseModel, limits: Limits) -> AnyTask:
+    task = task_type(request, limits)
     if task.seconds > limits.max_job_seconds:
         raise Refusal(
             "",

@@ -73,7 +73,8 @@ def make_drill(tmp_path_factory):
 def team():
     """A service with keys and one worker."""
     settings = {"api_keys": ",".join(KEYS), "max_jobs_per_key": 4, "max_queued_jobs": 6, "lease_seconds": 20}
-    with drill_service(1, **settings, allowed_origins="https://desk.example.com", max_body_bytes=100_000) as running:
+    settings |= {"allowed_origins": "https://desk.example.com", "max_body_bytes": 100_000, "max_batch_seconds": 1e-9}
+    with drill_service(1, **settings) as running:
         yield running
 
 

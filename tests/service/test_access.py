@@ -1,4 +1,6 @@
+import json
 import subprocess
+import sys
 
 import pytest
 from pydantic import ValidationError
@@ -22,6 +24,8 @@ def test_routes_need_a_key(team, method, path, authorization):
 @pytest.mark.parametrize("path", ["/healthz", "/readyz", "/models", "/openapi.json", "/docs"])
 def test_probes_and_descriptions_need_none(team, path):
     assert team.http.get(path).status_code == 200
+    probe = team.http.head(path)
+    assert (probe.status_code, probe.content) == (200, b"")
 
 
 def test_requests_are_counted_in_redis_for_each_key(team):
@@ -42,6 +46,12 @@ def test_secrets_stay_out_of_the_log(team, alice):
     secrets = [*KEYS, "a-password-for-loopback"]
     assert not any(secret in team.log_file.read_text() for secret in secrets)
     assert not any(secret in " ".join(child.cmdline()) for secret in secrets for child in team.children())
+
+
+def test_a_password_that_is_a_common_word_leaves_the_names_of_events_whole():
+    script = "from app.logs import *; start_logging('info', ['redis']); log('redis_lost', message='AUTH redis')"
+    entry = json.loads(subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stderr)
+    assert (entry["event"], entry["message"]) == ("redis_lost", "AUTH [secret]")
 
 
 def test_a_request_id_that_is_not_plain_text_is_replaced(alice):

@@ -1,5 +1,6 @@
 """How bodies are read, refused and limited."""
 
+import gzip
 import json
 import socket
 import subprocess
@@ -7,7 +8,9 @@ import sys
 
 import pytest
 
-from tests.service.conftest import KEYS, VASICEK, bond, problem
+from app.schemas.price import PriceRequest
+from app.tasks.intake import is_quick_to_build
+from tests.service.conftest import KEYS, VASICEK, WAIT, bond, problem
 
 TEXT = json.dumps(bond())
 
@@ -26,6 +29,31 @@ def test_equal_requests_share_a_result(client):
     assert again == first | {"cached": True}
 
 
+def test_a_count_may_be_written_as_any_whole_number(client):
+    def post(**options):
+        return client.post("/price", json=bond(method="monte_carlo", monte_carlo=options), headers=WAIT)
+
+    first = post(paths=1024, steps=8, seed=3).json()
+    assert post(paths=1.024e3, steps=8.0, seed=3.0).json() == first | {"cached": True}
+    assert (
+        problem(post(paths=1024.5, steps=8.0), 422)["detail"] == "monte_carlo.paths: Give a whole number, not 1024.5."
+    )
+    assert "less than or equal to" in problem(post(seed=2**64), 422)["detail"]
+
+
+@pytest.mark.parametrize(
+    ("fields", "is_quick"),
+    [
+        ({}, True),
+        ({"curve": {"times": [1, 5], "zero_rates": [0.03, 0.04]}}, True),
+        ({"curve": {"times": [1, 5], "par_yields": [0.03, 0.04], "frequency": 2}}, False),
+        ({"valuation_date": "2024-01-02"}, False),
+    ],
+)
+def test_bootstraps_and_calendars_are_kept_off_the_event_loop(fields, is_quick):
+    assert is_quick_to_build(PriceRequest.model_validate(bond(**fields))) == is_quick
+
+
 @pytest.mark.parametrize(
     ("body", "mentions"),
     [
@@ -35,8 +63,9 @@ def test_equal_requests_share_a_result(client):
         (b"[" * 100_000, "nested"),
         (b'{"model":' * 300 + b"1" + b"}" * 300, "nested"),
         (TEXT.replace('"maturity": 5', '"maturity": 5, "maturity": 6').encode(), "`maturity` twice"),
+        (gzip.compress(TEXT.encode()), "compressed"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 @pytest.mark.parametrize("route", ["/price", "/price/batch"])
 def test_what_is_not_json_says_why(client, route, body, mentions):
@@ -101,6 +130,14 @@ def schedule(points):
 )
 def test_each_limit_is_refused(client, route, body, mentions):
     assert mentions in json.dumps(problem(client.post(route, json=body), 422)["errors"])
+
+
+def test_a_batch_of_slow_items_ends_when_its_time_is_up(alice):
+    dated = {"type": "bond", "maturity": "2190-01-02", "coupon_rate": 0.04, "frequency": 12, "calendar": "target"}
+    requests = [{"model": VASICEK, "instrument": dated, "valuation_date": "2024-01-02"}] * 200
+    items = alice.post("/price/batch", json={"requests": requests}, headers=WAIT).json()["items"]
+    assert (len(items), items[0]["result"]["method"]) == (200, "closed_form")
+    assert items[-1]["error"]["type"].endswith("batch-too-long")
 
 
 def test_a_declared_length_is_refused_before_the_body_is_sent(service):

@@ -9,7 +9,7 @@ from fastapi import APIRouter
 from starlette.requests import Request
 from starlette.responses import Response
 
-from app.api.computing import INLINE_BYTES, raw_route
+from app.api.computing import INLINE_BYTES, raw_route, small_task
 from app.api.dispatch import Answer, answer_at_once, answer_by_jobs, answer_in_thread, order_of, wait_deadline
 from app.api.replies import job_json, json_reply, problem_of
 from app.api.schemas import BatchRequest, BatchResult
@@ -18,6 +18,7 @@ from app.limits import Limits
 from app.pricing.errors import Refusal
 from app.schemas.base import Input
 from app.schemas.documents import is_modest, parse_document, refuse_oversized
+from app.schemas.problems import ProblemError
 from app.schemas.validation import validate
 from app.store.jobs import JobRecord, Order
 from app.tasks.catalogue import EXAMPLES
@@ -30,6 +31,11 @@ router = APIRouter()
 _SLICE_SECONDS = 0.002
 # What parses in about one slice.
 _INLINE_BATCH_BYTES = 500_000
+# Even making an item's job takes work, such as a bootstrap. That ends after this many times the batch's allowance.
+_MOST_ALLOWANCES = 6
+_NOT_REACHED = ProblemError(
+    422, "batch-too-long", "The batch ran out of time before it reached this item. Send it again in a smaller batch."
+)
 
 
 class _Envelope(Input):
@@ -43,14 +49,15 @@ async def price_batch(request: Request) -> Response:
     else:
         documents = await service.in_thread(_unpack, body, service.limits)
     may_inline = service.warm and is_modest(body)
-    items = [b""] * len(documents)
+    items = [_item(_NOT_REACHED)] * len(documents)
     orders: dict[int, Order] = {}
     slice_ends = time.perf_counter() + _SLICE_SECONDS
     patience_ends = slice_ends + service.settings.max_batch_seconds
+    batch_ends = slice_ends + _MOST_ALLOWANCES * service.settings.max_batch_seconds
     for index, document in enumerate(documents):
         try:
             if may_inline and _is_small(document):
-                task = task_from_document(PriceTask, document, service.limits)
+                task = await small_task(service, PriceTask, document)
             else:
                 task = await service.in_thread(_large_task, document, service.limits)
             request_hash = task.request_hash()
@@ -64,7 +71,9 @@ async def price_batch(request: Request) -> Response:
                 items[index] = b'{"result":%b}' % result
         except Exception as error:
             items[index] = _item(problem_of(error, caller.request_id))
-        if time.perf_counter() > slice_ends:
+        if (now := time.perf_counter()) > slice_ends:
+            if now > batch_ends:
+                break
             await asyncio.sleep(0)
             slice_ends = time.perf_counter() + _SLICE_SECONDS
     del documents
