@@ -6,7 +6,7 @@ from functools import reduce
 from typing import NamedTuple
 
 from app.limits import Limits
-from app.pricing.engines.monte_carlo.errors import Reading
+from app.pricing.engines.monte_carlo.errors import Reading, has_noisy_bumps
 from app.pricing.engines.monte_carlo.experiment import Experiment, Run, Settings
 from app.pricing.engines.monte_carlo.grids import MOST_STEPS
 from app.pricing.engines.monte_carlo.planning import PILOT_PATHS, Budget, Finding, Planner
@@ -28,6 +28,10 @@ _HEAVY_TAILS = Notice(
     "heavy_tails",
     "Paths too rare to sample carry part of this price, and `error_estimate` has been widened to cover them. "
     "`auto` or `pde` will be more accurate.",
+)
+_NOISY_GREEKS = Notice(
+    "noisy_greeks",
+    "At least one of the Greeks has a standard error above 5% of its value. Add paths, or use `auto` or `pde`.",
 )
 
 
@@ -146,6 +150,7 @@ class SimulatedPrices:
         if finding and run.paths < PILOT_PATHS:
             error = max(error, abs(value - finding.value) + finding.error)
         notices = [_HEAVY_TAILS] if reading.doubtful and run.paths >= PILOT_PATHS else []
+        notices += [_NOISY_GREEKS] if has_noisy_bumps(tally, reading) else []
         if self._options.steps and steps > self._options.steps:
             message = f"Every payment and every break of a schedule ends a step, so {steps:,} steps were taken."
             notices.append(Notice("steps_raised", message))

@@ -15,7 +15,8 @@ def warm_up_simulation() -> None:
         return EXAMPLES[name] | {"model": EXAMPLES[name]["model"] | fields}
 
     jumps = {"intensity": 1, "size": {"type": "normal", "mean": 0.0, "stdev": 0.005}}
-    for body in (*EXAMPLES.values(), changed("cir", jumps=jumps), changed("longstaff", boundary="reflecting")):
+    variants = changed("cir", jumps=jumps), changed("cir", volatility=0.3), changed("longstaff", boundary="reflecting")
+    for body in (*EXAMPLES.values(), *variants):
         body = body | {"instrument": {"type": "zero_coupon_bond", "maturity": 2}, "valuation_time": 0}
         request = PriceRequest.model_validate(body | {"method": "monte_carlo", "tolerance": 0.1})
         run_to_end(PriceTask(request, Limits()), unwatched)

@@ -12,9 +12,9 @@ import numpy as np
 
 from app.pricing.schedule import is_stepped, sampled
 from app.pricing.schemes.base import Indices, Noise, Scheme, Steps, Walk, empty_walk, middles
+from app.pricing.schemes.chi_square import ChiSquareScheme
 from app.pricing.schemes.jumps import ACCRUED, AFTER, BEFORE
 from app.pricing.schemes.lanes import exp, exprel, inlined, lane_kernel, log, normal_tail
-from app.pricing.schemes.poisson_gamma import PoissonGammaScheme
 from app.pricing.types import Array
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ class SquareRootScheme(_AffineScheme):
         return super().pace(times) + float(np.max(sampled(self.model.volatility, times)))
 
     def for_free_steps(self, knots: Array) -> Scheme:
-        return PoissonGammaScheme(self.model) if PoissonGammaScheme.suits(self.model, knots) else self
+        return ChiSquareScheme(self.model) if ChiSquareScheme.suits(self.model, knots) else self
 
     def walk(self, steps: Steps, noise: Noise) -> Walk:
         walk = empty_walk(steps, noise)

@@ -16,6 +16,10 @@ _RARE_JUMPS = 200
 _UNSEEN_EVENTS = 5.8
 # The accuracy of the normal quantiles, relative to the scatter that they cause.
 _QUANTILE_ERROR = 1e-10
+# A bump is noisy if its standard error is over this share of its effect,
+_NOISY_SHARE = 0.05
+# and over this share of the price's. Where paths move smoothly it is about a thousandth, as the bump is.
+_ROUGH_SHARE = 0.02
 
 
 class Risks(NamedTuple):
@@ -94,3 +98,15 @@ def read(sampler: Sampler, tally: Tally, risks: Risks, *, independent_paths: boo
     gap = Estimate(-differences[-1][0], unit * differences[-1][1].bound) if differences else Estimate(0.0, 0.0)
     # A known price differs from the sample by the bias as well, which is no fault of the sample.
     return Reading(value, scatter, sampling, floor, bias, clear_bias, gap, doubtful and sampling > 3 * bias)
+
+
+def has_noisy_bumps(tally: Tally, reading: Reading) -> bool:
+    """Whether a bump's effect rests on the few paths that it moves abruptly, as when a jump crosses an expiry."""
+    negligible = _ROUGH_SHARE * reading.scatter.standard_error + 1e3 * EPSILON * abs(reading.value)
+    # Cubes of a huge price would overflow.
+    scale = max(abs(reading.value), 1.0)
+    return any(
+        scale * tally.scatter_of(sums / scale).standard_error
+        > max(_NOISY_SHARE * abs(sums.sum()) / tally.paths, negligible)
+        for sums in tally.watched_bumps
+    )

@@ -11,7 +11,7 @@ from app.pricing.engines.monte_carlo.paths import Paths
 from app.pricing.engines.monte_carlo.payoffs import Payments, Payoff
 from app.pricing.engines.monte_carlo.random_numbers import REPLICATES, Stream, draw
 from app.pricing.engines.monte_carlo.steering import find_steering
-from app.pricing.engines.monte_carlo.tally import DIFFERENCES, VALUE, Tally, add_block
+from app.pricing.engines.monte_carlo.tally import DIFFERENCES, VALUE, WATCHED_BUMPS, Tally, add_block
 from app.pricing.errors import OutOfReach, Overflow
 from app.pricing.schemes.base import Noise
 from app.pricing.types import Array, Checkpoint
@@ -65,7 +65,7 @@ class Sampler:
             np.zeros(width),
         )
         sums, powers = np.zeros((len(series), REPLICATES)), np.zeros((DIFFERENCES, 4, REPLICATES))
-        bumps, reach = np.zeros(len(self._bumped)), 0.0
+        bumps, reach = np.zeros((len(self._bumped), REPLICATES)), 0.0
         with np.errstate(all="ignore"):
             for start in range(first, last, width):
                 checkpoint((start - first) / (last - first))
@@ -78,11 +78,12 @@ class Sampler:
                 series[0], series[1], series[2] = self._payoff.along(self._paths, noise, log_weights)
                 for i, (paths, payoff) in enumerate(self._bumped):
                     checkpoint((start - first) / (last - first))
-                    bumped = payoff.along(paths, paths.with_jumps(drawn), log_weights).value
-                    bumps[i] += (bumped - series[VALUE])[:wanted].sum()
+                    moves = payoff.along(paths, paths.with_jumps(drawn), log_weights).value - series[VALUE]
+                    moves[wanted:] = 0.0
+                    bumps[i] += moves.reshape(-1, REPLICATES).sum(axis=0)
                 self._compare_grids(noise, log_weights, series)
                 reach = max(reach, add_block(series, wanted, self.centres, 1 / self.unit, sums, powers))
-            tally = Tally(last - first, sums, powers.sum(axis=2), reach, bumps)
+            tally = Tally(last - first, sums, powers.sum(axis=2), reach, bumps.sum(axis=1), bumps[:WATCHED_BUMPS])
         if not (np.isfinite(sums).all() and np.isfinite(bumps).all()):
             raise Overflow
         if not reach < 1e70 or not np.abs(sums).max() < 1e70:

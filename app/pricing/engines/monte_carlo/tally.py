@@ -15,6 +15,8 @@ VALUE, FORWARD, LAST_LEG = range(3)
 DIFFERENCES = 3
 
 CONFIDENCE = 0.997
+# The noise of this many bumps is measured. The model's parameters come first, and key rates may be thousands.
+WATCHED_BUMPS = 32
 
 
 class Tally(NamedTuple):
@@ -29,18 +31,22 @@ class Tally(NamedTuple):
     reach: float
     # For each bumped problem, the sum of its value less the main one.
     bumps: Array
+    # The same for the first `WATCHED_BUMPS`, by bump and replicate.
+    watched_bumps: Array
 
     def plus(self, later: "Tally") -> "Tally":
         sums, powers, bumps = self.sums + later.sums, self.powers + later.powers, self.bumps + later.bumps
-        return Tally(self.paths + later.paths, sums, powers, max(self.reach, later.reach), bumps)
+        watched = self.watched_bumps + later.watched_bumps
+        return Tally(self.paths + later.paths, sums, powers, max(self.reach, later.reach), bumps, watched)
 
     def to_json(self) -> list[Any]:
-        return [self.paths, self.sums.tolist(), self.powers.tolist(), self.reach, self.bumps.tolist()]
+        return [field.tolist() if isinstance(field, np.ndarray) else field for field in self]
 
     @staticmethod
     def from_json(stored: list[Any]) -> "Tally":
-        paths, sums, powers, reach, bumps = stored
-        return Tally(paths, np.array(sums, float), np.array(powers, float), reach, np.array(bumps, float))
+        paths, sums, powers, reach, bumps, watched = stored
+        watched = np.array(watched, float).reshape(-1, REPLICATES)
+        return Tally(paths, np.array(sums, float), np.array(powers, float), reach, np.array(bumps, float), watched)
 
     def mean(self, series: int) -> float:
         return float(self.sums[series].sum()) / self.paths
@@ -65,9 +71,13 @@ class Tally(NamedTuple):
         return _scatter(self.paths, variance, third)
 
     def over_replicates(self, series: int) -> "Scatter":
+        return self.scatter_of(self.sums[series])
+
+    def scatter_of(self, sums: Array) -> "Scatter":
+        """Of a mean, from its sums by replicate."""
         count = min(self.paths, REPLICATES)
         sizes = (self.paths + REPLICATES - 1 - np.arange(count)) // REPLICATES
-        gaps = (self.sums[series, :count] - sizes * self.mean(series)) * (count / self.paths)
+        gaps = (sums[:count] - sizes * (float(sums.sum()) / self.paths)) * (count / self.paths)
         return _scatter(count, float((gaps**2).sum()) / count, float((gaps**3).sum()) / count)
 
 
