@@ -77,11 +77,11 @@ def _make_whole(failure: ValidationError, document: Any) -> bool:
     """JSON has one kind of number, so 1e6 and 5.0 are counts too. Rewrites them in place, and says if any was."""
     changed = False
     for error in failure.errors(include_url=False):
-        value = error["input"]
+        value: Any = error["input"]
         if error["type"] == "int_type" and type(value) is float and value.is_integer() and abs(value) < 1e20:
             *way, name = _path(error, document) or ("",)
             holder = reduce(getitem, way, document)
-            if isinstance(holder, dict) and holder.get(name) is value:
+            if isinstance(holder, dict) and holder.get(name) == value:
                 holder[name], changed = int(value), True
     return changed
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import inspect
 import logging
 from collections.abc import Awaitable, Sequence
 from datetime import timedelta
@@ -28,6 +29,8 @@ QUICK_SECONDS = 1.0
 
 STEP_FUNCTION = "run_step"
 
+_CALLS_AT_ONCE = 30
+
 
 class Unavailable(ProblemError):
     """Redis is down, too slow or full."""
@@ -47,8 +50,11 @@ class Connection:
         self.settings = settings
         # False from a failed call to the next good one. What can do without Redis does not wait for it meanwhile.
         self.reachable = True
+        self._turns = asyncio.Semaphore(_CALLS_AT_ONCE)
+        self._answered_at = 0.0
+        # One more for the subscription.
         pool = BlockingConnectionPool.from_url(
-            url, max_connections=32, timeout=None, socket_timeout=None, retry=Retry(NoBackoff(), 1)
+            url, max_connections=_CALLS_AT_ONCE + 1, timeout=None, socket_timeout=None, retry=Retry(NoBackoff(), 1)
         )
         self.redis = Redis.from_pool(pool)
         docket_url = f"{url}{'&' if '?' in url else '?'}max_connections=10000"
@@ -84,8 +90,7 @@ class Connection:
 
     async def bounded(self, call: Awaitable[Value]) -> Value:
         try:
-            async with asyncio.timeout(self.settings.redis_timeout_seconds):
-                value = await call
+            value = await self._in_turn(call)
         except (RedisError, OSError) as error:
             if isinstance(error, OutOfMemoryError) or "OOM command not allowed" in str(error):
                 raise Unavailable(full=True) from error
@@ -98,6 +103,21 @@ class Connection:
             log("redis_back")
             self.reachable = True
         return value
+
+    async def _in_turn(self, call: Awaitable[Value]) -> Value:
+        """The wait for a turn counts only while Redis is silent, so that a burst is not taken for an outage."""
+        clock = asyncio.get_running_loop().time
+        began = clock()
+        try:
+            # Turns go in order, so every call ahead of this one has given up by this one's deadline.
+            async with self._turns:
+                async with asyncio.timeout_at(max(began, self._answered_at) + self.settings.redis_timeout_seconds):
+                    value = await call
+                self._answered_at = clock()
+                return value
+        finally:
+            if inspect.iscoroutine(call):
+                call.close()  # It never started if the caller left while waiting.
 
     async def warn_if_lossy(self) -> None:
         """Say so if the server is set up in a way that can lose accepted jobs."""

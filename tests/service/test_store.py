@@ -10,7 +10,7 @@ import pytest
 from app.schemas.problems import ProblemError
 from app.settings import Settings
 from app.store.cache import LocalCache, SharedCache
-from app.store.connection import Connection
+from app.store.connection import Connection, Unavailable
 from app.store.embedded import EmbeddedServer
 from app.store.jobs import Caller, Jobs, Order
 from app.store.rate_limit import RateLimit
@@ -45,7 +45,7 @@ def run(server_url):
 
     def run_with(scenario, **settings):
         async def connected():
-            async with Connection(server_url, Settings(redis_timeout_seconds=20, **settings)) as connection:
+            async with Connection(server_url, Settings(**{"redis_timeout_seconds": 20} | settings)) as connection:
                 await connection.redis.flushall()
                 await scenario(connection)
 
@@ -161,6 +161,26 @@ def test_the_shared_cache_is_bounded_and_drops_job_results_last(run):
         assert (await Jobs(connection).read(CALLER, job.id)).result == b'{"n":1}'
 
     run(scenario, shared_cache_bytes=50_000)
+
+
+def test_a_burst_that_outlasts_the_timeout_is_not_an_outage(run):
+    async def scenario(connection):
+        calls = [connection.bounded(connection.redis.blpop("empty", 0.1)) for _ in range(600)]
+        assert await asyncio.gather(*calls) == [None] * 600
+
+    run(scenario, redis_timeout_seconds=1.5)
+
+
+def test_calls_that_wait_behind_silent_ones_are_refused_with_them(run):
+    async def scenario(connection):
+        connection.settings = Settings(redis_timeout_seconds=0.3)
+        calls = [connection.bounded(connection.redis.blpop("empty", 0)) for _ in range(3000)]
+        # A timeout for each turn would add up to 30 s.
+        async with asyncio.timeout(20):
+            outcomes = await asyncio.gather(*calls, return_exceptions=True)
+        assert {type(outcome) for outcome in outcomes} == {Unavailable}
+
+    run(scenario)
 
 
 def test_ended_jobs_expire(run):
