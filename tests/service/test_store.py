@@ -163,6 +163,32 @@ def test_the_shared_cache_is_bounded_and_drops_job_results_last(run):
     run(scenario, shared_cache_bytes=50_000)
 
 
+def test_a_fresh_result_gives_way_to_accepted_work_but_not_to_new(run):
+    async def scenario(connection):
+        steps, jobs, redis, ended = Steps(connection), Jobs(connection), connection.redis, []
+        for number in range(4):
+            job, step = await submitted(connection, number)
+            await steps.end(await begin(connection, step), Outcome("succeeded", b"x" * 1_000_000), 0.1)
+            ended.append(job)
+        await submitted(connection, 4)
+        used = (await redis.info("memory"))["used_memory"]
+        try:
+            await redis.config_set("maxmemory", int(used / 0.85))
+            [refusal] = await jobs.submit(CALLER, [Order("drill", "f" * 64, b"{}", 1, 5.0)])
+            assert refusal.code == "store-full"
+            await steps.maintain("a worker")
+            assert (await jobs.read(CALLER, ended[0].id)).result
+
+            await redis.config_set("maxmemory", int(used / 0.98))
+            await steps.maintain("a worker")
+            assert not await redis.exists(f"ratesmith:result:{ended[0].request_hash}")
+            assert (await jobs.read(CALLER, ended[-1].id)).result
+        finally:
+            await redis.config_set("maxmemory", 0)
+
+    run(scenario)
+
+
 def test_a_burst_that_outlasts_the_timeout_is_not_an_outage(run):
     async def scenario(connection):
         calls = [connection.bounded(connection.redis.blpop("empty", 0.1)) for _ in range(600)]

@@ -29,7 +29,9 @@ if outcome == 'succeeded' or outcome == 'failed' then
   local result
   if outcome == 'succeeded' then
     local about = call('HMGET', work, 'kind', 'request')
-    result = keep_result(hash, about[1], about[2], payload, keep_seconds + 1, budget)
+    -- It expires with its jobs and sorts right after them, so no other job is dropped on the way to it.
+    result = keep_result(hash, about[1], about[2], payload, keep_seconds, budget)
+    spare(result)
   else
     evict(kept_bytes() - budget)
   end
@@ -56,7 +58,7 @@ if outcome == 'split' then
   call('HINCRBY', work, 'round', 1)
   call('HSET', work, 'round_from', call('HGET', work, 'round_to'), 'round_to', ARGV[8],
     'parts', #ARGV - 8, 'parts_sent', 0, 'parts_done', 0)
-  make_room(0)
+  make_room_for_accepted_work()
 else
   call('HSET', round, 'output:' .. name:match('%.(%d+)$'), payload)
   call('HINCRBY', work, 'parts_done', 1)

@@ -11,7 +11,7 @@ end
 
 call('ZADD', WORKERS, now, worker)
 if call('EXISTS', STEPS) == 1 then
-  make_room(0)
+  make_room_for_accepted_work()
 end
 local steps = call('ZRANGEBYSCORE', STEPS, 0, now, 'LIMIT', 0, most)
 for _, step in ipairs(steps) do

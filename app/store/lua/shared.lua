@@ -13,6 +13,8 @@ local OFFER_SECONDS = 2
 local WORKER_SILENCE_SECONDS = 6
 -- New work stops at this share of the server's memory, so that accepted work has room to finish.
 local MEMORY_SHARE = 0.8
+-- An ended job is spared this long for its caller to read, until accepted work takes the memory past the larger share.
+local SPARE_SECONDS, LARGER_MEMORY_SHARE = 300, 0.9
 local RECORD_OVERHEAD_BYTES = 500
 
 local call = redis.call
@@ -54,30 +56,43 @@ local function keep(record, bytes, seconds)
   call('HINCRBY', TOTALS, 'kept_bytes', bytes)
 end
 
-local function evict(bytes)
-  -- The newest record stays, so that a result larger than the budget still reaches its caller.
-  while bytes > 0 and call('ZCARD', KEPT) > 1 do
-    bytes = bytes - forget(call('ZRANGE', KEPT, 0, 0)[1])
-  end
+local function spare(record)
+  call('HSET', record, 'spared_until', now + SPARE_SECONDS)
 end
 
-local function bytes_short(wanted)
+-- False if it is `sparing` and has come to a spared record.
+local function evict(bytes, sparing)
+  -- The newest record stays, so that a result larger than the budget still reaches its caller.
+  while bytes > 0 and call('ZCARD', KEPT) > 1 do
+    local record = call('ZRANGE', KEPT, 0, 0)[1]
+    if sparing and (tonumber(call('HGET', record, 'spared_until')) or 0) > now then
+      return false
+    end
+    bytes = bytes - forget(record)
+  end
+  return true
+end
+
+local function bytes_short(wanted, share)
   local info = redis.pcall('INFO', 'memory')
   local most = type(info) == 'string' and tonumber(info:match('\nmaxmemory:(%d+)')) or 0
   if most == 0 then
     return 0
   end
-  return tonumber(info:match('\nused_memory:(%d+)')) + wanted - MEMORY_SHARE * most
+  return tonumber(info:match('\nused_memory:(%d+)')) + wanted - share * most
 end
 
 -- Kept records give way to work, but are not thrown away when that would not be enough.
 local function make_room(wanted)
-  local short = bytes_short(wanted)
-  if short > kept_bytes() then
-    return false
+  local short = bytes_short(wanted, MEMORY_SHARE)
+  return short <= kept_bytes() and evict(short, true)
+end
+
+local function make_room_for_accepted_work()
+  if not make_room(0) then
+    local short = bytes_short(0, LARGER_MEMORY_SHARE)
+    evict(short <= kept_bytes() and short or 0)
   end
-  evict(short)
-  return true
 end
 
 local function keep_result(hash, kind, request, result, seconds, budget)
@@ -148,6 +163,9 @@ local function end_job(id, hash, status, problem, seconds)
     call('HSET', record, 'error', problem)
   end
   keep(record, problem and #problem or 0, seconds)
+  if status ~= 'cancelled' then
+    spare(record)
+  end
   call('HINCRBY', TOTALS, status, 1)
   call('PUBLISH', ENDED, id)
 end
