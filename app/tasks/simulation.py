@@ -17,6 +17,7 @@ from app.pricing.scenarios.summary import (
     Summary,
     batch_paths,
     martingale_test,
+    resolves,
     summarise,
     summary_seconds,
 )
@@ -40,6 +41,11 @@ _FAILED = Notice(
 )
 _CAPPED = Notice(
     "zero_rates_capped", "On some paths a bond is worth too little for its rate to be known. A lower bound is given."
+)
+_NO_PREMIUM = Notice(
+    "no_risk_premium",
+    "This model takes its drift from the curve and has no risk premium, so these are its risk-neutral paths. For "
+    "real-world paths on a curve, give the curve to a model that has a `market_price_of_risk`, such as `vasicek`.",
 )
 
 
@@ -131,7 +137,7 @@ class SimulationTask(Task[SimulationRequest]):
 
     def _result(self, summary: Summary, checkpoint: Checkpoint) -> Json:
         request, scenarios = self.request, self.scenarios
-        deviations, notices = summary.deviations, [_CAPPED] if summary.capped else []
+        deviations, notices = summary.deviations, self._notices(summary)
 
         def statistics(series: int) -> Json:
             bands = zip(request.quantiles, summary.quantiles[series - 1].tolist(), strict=True)
@@ -171,6 +177,19 @@ class SimulationTask(Task[SimulationRequest]):
             result["risk_convention"] = convention
         notices += request.notices(scenarios.market, self.horizon + max(request.tenors, default=0.0))
         return result | {"warnings": warnings_json(notices)}
+
+    def _notices(self, summary: Summary) -> list[Notice]:
+        request, notices = self.request, [_CAPPED] if summary.capped else []
+        if request.measure == "real_world" and request.model.needs_curve:
+            notices.append(_NO_PREMIUM)
+        far = [probability for probability in request.quantiles if not resolves(probability, self._batch)]
+        if far and request.paths > self._batch:
+            message = (
+                f"Quantiles are averaged over batches of {self._batch:,} paths, which is too few for probability "
+                f"{far[0]!r}: its band lies too near the median. Take it from the download, or ask for fewer steps."
+            )
+            notices.append(Notice("quantiles_unresolved", message))
+        return notices
 
     def _martingale_test(self, summary: Summary, notices: list[Notice], checkpoint: Checkpoint) -> Json:
         scenarios = self.scenarios

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from app.pricing.types import Checkpoint, unwatched
+from app.pricing.types import Checkpoint, portion, unwatched
 from app.tasks.simulation import SimulationTask
 
 FileFormat = Literal["csv", "parquet"]
@@ -47,16 +47,19 @@ def path_file(
 def _chunks(task: SimulationTask, checkpoint: Checkpoint) -> Iterator[list[Any]]:
     scenarios, paths = task.scenarios, task.request.paths
     times, block = scenarios.times, scenarios.block_paths
-    size = block * max(_CHUNK_NUMBERS // (len(column_names(task)) * len(times) * block), 1)
-    for first in range(0, paths, size):
-        last = min(first + size, paths)
-        blocks = list(scenarios.blocks(first, last, lambda _, done=first / paths: checkpoint(done)))  # type: ignore[misc]
+    size = max(_CHUNK_NUMBERS // (len(column_names(task)) * len(times)), 1)
+    # States are drawn in whole blocks. With many tenors, a chunk is only a part of one.
+    drawn = block * max(size // block, 1)
+    for first in range(0, paths, drawn):
+        last = min(first + drawn, paths)
+        blocks = list(scenarios.blocks(first, last, portion(checkpoint, first / paths, 0.0)))
         states, discounts = np.hstack([b.states for b in blocks]), np.hstack([b.discounts for b in blocks])
         del blocks
-        series = [scenarios.short_rates(states), discounts]
-        series += [scenarios.zero_rates(column, states) for column in range(len(scenarios.tenors))]
-        labels = [np.repeat(np.arange(first, last), len(times)), np.tile(times, last - first)]
-        yield labels + [values.T.ravel() for values in series]
+        for start in range(0, last - first, size):
+            chunk, numbers = states[:, start : start + size], np.arange(first, last)[start : start + size]
+            series = [scenarios.short_rates(chunk), discounts[:, start : start + size]]
+            series += [scenarios.zero_rates(column, chunk) for column in range(len(scenarios.tenors))]
+            yield [np.repeat(numbers, len(times)), np.tile(times, len(numbers))] + [rows.T.ravel() for rows in series]
 
 
 class _Drained(io.RawIOBase):

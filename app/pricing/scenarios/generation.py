@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.pricing.engines.conditional import Bundle, StateValue, conditional_values
 from app.pricing.engines.monte_carlo.grids import MOST_STEPS, knots_of, paced_grid
 from app.pricing.engines.monte_carlo.noise import Layout, expected_jumps, path_seconds
 from app.pricing.engines.monte_carlo.paths import Paths, paths_on
@@ -14,6 +13,7 @@ from app.pricing.engines.monte_carlo.random_numbers import Stream, draw
 from app.pricing.errors import Refusal
 from app.pricing.market import Market
 from app.pricing.models.base import Model
+from app.pricing.scenarios.zero_rates import MOST_TABLES, FormulaRates, TabulatedRates, ZeroRates
 from app.pricing.types import Array, Checkpoint
 
 # Of the curve's fit and of bond prices along paths, where no formula gives them.
@@ -22,8 +22,6 @@ TOLERANCE = 1e-6
 _LEAST_STEPS = 64
 _STEPS_A_PACE = 8
 _BRANCH = 2
-# A price within this many errors of zero says little about its rate.
-_RESOLVED_ERRORS = 10
 
 
 class Block(NamedTuple):
@@ -38,8 +36,8 @@ class Block(NamedTuple):
 class _Prepared(NamedTuple):
     paths: Paths
     neutral_paths: Paths
-    # By tenor, then by time.
-    bonds: list[list[StateValue]]
+    # By tenor.
+    zero_rates: list[ZeroRates]
 
 
 class Scenarios:
@@ -61,44 +59,44 @@ class Scenarios:
             raise Refusal(
                 "steps", f"With the points of the schedules, a path has over {MOST_STEPS:,} steps. Use fewer."
             )
+        if not market.model.has_bond_exponent and (tables := len(times) * len(tenors)) > MOST_TABLES:
+            raise Refusal(
+                "tenors",
+                f"This model has no bond formula, so each tenor at each time needs a table. That makes {tables:,}, "
+                f"and the limit is {MOST_TABLES:,}. Ask for fewer tenors or steps.",
+            )
         self.exact = self._schemes[0].exact
         self._jumps = expected_jumps(self._schemes[0], float(times[-1] - times[0]))
         self._layout = Layout(self._schemes[0], self.grid.nodes(), len(times), self._jumps)
         self.block_paths = self._layout.block_paths
         self._prepared: _Prepared | None = None
-        # Whether some bond price was too near zero for its rate to be known.
-        self.capped = False
 
     @property
     def path_seconds(self) -> float:
         simulating = path_seconds(
             self._schemes[0], self.grid.steps, len(self.times), self._jumps, walks=len(self._schemes)
         )
-        return simulating + len(self.times) * len(self.tenors) * (1e-8 if self.market.model.has_bond_exponent else 8e-8)
+        return simulating + len(self.times) * len(self.tenors) * (3e-9 if self.market.model.has_bond_exponent else 8e-8)
 
     @property
     def preparing_seconds(self) -> float:
         model, bonds = self.market.model, len(self.times) * len(self.tenors)
         if model.has_bond_exponent:
-            return 2e-5 * len(self.times) + 1e-4 * bonds
-        return 0.1 + 2e-4 * len(self.times) + 5e-3 * bonds
+            return 2e-5 * len(self.times) + 5e-5 * bonds
+        return 0.1 + 2e-4 * len(self.times) + 3e-3 * bonds
 
     def prepare(self, checkpoint: Checkpoint) -> _Prepared:
         if self._prepared is None:
             market, times = self.market, self.times
             neutral = paths_on(market, self._schemes[0], self.grid, times, TOLERANCE, checkpoint)
-            bonds = [
-                conditional_values(
-                    market,
-                    [Bundle(time, [time + tenor], [1.0]) for time in times.tolist()],
-                    TOLERANCE * min(tenor, 1.0),
-                    checkpoint,
-                    cover=self._real_world,
-                )
+            rates: list[ZeroRates] = [
+                FormulaRates(market, times, tenor, checkpoint)
+                if market.model.has_bond_exponent
+                else TabulatedRates(market, self._real_world, times, tenor, TOLERANCE, checkpoint)
                 for tenor in self.tenors
             ]
             self._prepared = _Prepared(
-                neutral.under(self._schemes[-1]) if self._real_world else neutral, neutral, bonds
+                neutral.under(self._schemes[-1]) if self._real_world else neutral, neutral, rates
             )
         return self._prepared
 
@@ -139,19 +137,13 @@ class Scenarios:
     def zero_rates(self, column: int, states: Array, rows: slice = slice(None)) -> Array:
         """Continuous zero rates at the tenor in that place, for the given rows of a block."""
         assert self._prepared is not None
-        prices, bonds = np.empty(states.shape), self._prepared.bonds[column][rows]
-        with np.errstate(all="ignore"):
-            for row, bond in enumerate(bonds):
-                prices[row] = bond(states[row])
-            tabulated = not self.market.model.has_bond_exponent
-            floors = np.array([[max(_RESOLVED_ERRORS * bond.error * tabulated, 1e-300)] for bond in bonds])
-            self.capped |= bool((prices < floors).any())
-            return np.log(np.maximum(prices, floors)) / -self.tenors[column] + 0.0
+        return self._prepared.zero_rates[column].at(states, rows)
 
-    def zero_rate_error(self, column: int, rates: Array) -> float:
-        """A bound on the expected error of the zero rates, given their mean at each time."""
+    def zero_rate_error(self, column: int, mean_rates: Array) -> float:
         assert self._prepared is not None
-        tenor, errors = self.tenors[column], np.array([bond.error for bond in self._prepared.bonds[column]])
-        if not self.market.model.has_bond_exponent:
-            errors = errors * np.exp(np.clip(rates * tenor, 0, 600))
-        return float(errors.max()) / tenor
+        return self._prepared.zero_rates[column].error(mean_rates)
+
+    @property
+    def capped(self) -> bool:
+        """Whether some zero rate given so far was only a lower bound."""
+        return self._prepared is not None and any(rates.capped for rates in self._prepared.zero_rates)

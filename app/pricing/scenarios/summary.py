@@ -76,6 +76,11 @@ def batch_paths(scenarios: Scenarios, paths: int) -> int:
     return -(-blocks // batches) * scenarios.block_paths
 
 
+def resolves(probability: float, batch: int) -> bool:
+    """Whether batches of this size reach so far into the tail. If not, their mean quantile falls short of it."""
+    return min(probability, 1 - probability) * (batch + 0.25) >= 0.625
+
+
 def summary_seconds(scenarios: Scenarios) -> float:
     """Predicted time for one path."""
     return 1e-8 * len(scenarios.times) * (2 + len(scenarios.tenors))
@@ -105,7 +110,6 @@ def summarise(
     above, fractions = np.minimum(below + 1, count - 1), places - below
     quantiles = np.empty((len(means) - 1, len(wanted), times))
     negative, ever_negative = np.zeros(times), np.zeros(count, bool)
-    scenarios.capped = False
     for top in range(0, times, height := max(_SLICE_NUMBERS // count, 1)):
         rows = slice(top, top + height)
         for series in range(SHORT_RATE, len(means)):
