@@ -20,8 +20,9 @@ from app.tasks.calibration_base import BASIS_POINT, POOR_RMS_BP
 _POOR_SHARE = 0.05
 # Per unit of notional. A time value below this is lost in the error of a price.
 _LEAST_TIME_VALUE = 1e-9
-# No market has a larger volatility of these kinds.
+# A volatility beyond the first of these is doubted. Beyond the second it is in percent or basis points.
 _ODD_NORMAL, _ODD_BLACK = 0.1, 5.0
+_MOST_NORMAL, _MOST_BLACK = 0.25, 10.0
 
 
 class MarketQuote:
@@ -38,6 +39,7 @@ class MarketQuote:
         expiries = [right.time for right in (*claim.calls, *claim.puts)]
         expiries += [window.start for window in (*claim.call_windows, *claim.put_windows)]
         self.expiry, self.last_expiry = min(expiries, default=0.0), max(expiries, default=0.0)
+        self._first_live_expiry = min((expiry for expiry in expiries if expiry > 0), default=0.0)
         self._check_informative(given, curve)
         # The market's formulas, for an option with a curve.
         self.formulas = contract.volatility_quote(discount) if discount and self.is_option else None
@@ -78,6 +80,18 @@ class MarketQuote:
         if self.is_option:
             return _POOR_SHARE * self.price / BASIS_POINT
         return POOR_RMS_BP * max(self.contract.horizon * min(abs(self.price), 1.0), self.contract.horizon / 2, 0.1)
+
+    def needed_shift(self) -> float | None:
+        """Rates that stay above minus this, or any higher floor, cannot give the option its time value.
+
+        With a floor at −s, the time value is at most the annuity times s plus the lesser of forward and strike.
+        """
+        formulas = self.formulas
+        if formulas is None or self.strike is None or not self.contract.claim.is_european:
+            return None
+        # At a huge volatility, vega is the annuity times √(life / 2π). A cap's annuity is overstated, which is safe.
+        annuity = formulas.vega("normal", 1e6) * math.sqrt(2 * math.pi / self._first_live_expiry)
+        return (self.price - formulas.intrinsic) / annuity - min(max(formulas.forwards), self.strike)
 
     def rough_yield(self) -> float | None:
         claim = self.contract.claim
@@ -145,6 +159,8 @@ class MarketQuote:
         if self.strike is not None and self.quoted > (_ODD_NORMAL if is_normal else _ODD_BLACK):
             example = "80 bp is 0.008" if is_normal else "20% is 0.2"
             message = f"A `{self.quoted_as}` is beyond any market's. It is a decimal: {example}."
+            if self.quoted > (_MOST_NORMAL if is_normal else _MOST_BLACK):
+                raise Refusal(field, message)
             self.notices.append(Notice("looks_like_percent", message))
         try:
             return self.formulas.price("normal" if is_normal else "black", self.quoted)
@@ -165,6 +181,13 @@ class MarketQuote:
                 field,
                 f"No model prices this option below {floor * notional:.6g}, its value without volatility. "
                 "Check the price, which is in the units of `notional`, and the strike.",
+            )
+        is_rate_option = self.strike is not None and self.quoted_as == "price"
+        if self.weight > 0 and formulas and is_rate_option and self.price > formulas.price("normal", _MOST_NORMAL):
+            raise Refusal(
+                field,
+                f"This price implies a normal volatility above {_MOST_NORMAL * 1e4:,.0f} bp. "
+                f"Check that it is in the units of `notional`, which is {notional:g}.",
             )
         if self.weight > 0 and self.price <= floor + _LEAST_TIME_VALUE:
             self.weight, self.is_empty = 0.0, True

@@ -68,6 +68,7 @@ class QuoteCalibration(Calibration):
         start = self.first_start(self.space)
         sample = self._market(start)
         self._check_curve(sample)
+        self._check_reach()
         self.constant = _Stage(self.space, *quote_objectives(self._market, sample, self.targets, self.space.names))
         self.stepping_seconds = self._stepping_seconds(start) if self.steps else 0.0
         self.valuing_seconds = sum(valuing_seconds(Problem(sample, quote.contract.claim)) for quote in self.quotes)
@@ -139,6 +140,18 @@ class QuoteCalibration(Calibration):
             choice.check_market(sample, self.horizon)
         except Refusal as refusal:
             raise Refusal("fixed.shift", refusal.message.replace("model.shift", "fixed.shift")) from refusal
+
+    def _check_reach(self) -> None:
+        """A search for a price that no volatility gives would spend minutes on ever wider grids."""
+        if self.template.type != "black_karasinski":
+            return
+        needed, field = max((quote.needed_shift() or -math.inf, quote.field) for quote in self.fitted)
+        if needed > self.numbers.get("shift", 0.0):
+            raise Refusal(
+                "fixed.shift",
+                f"No volatility gives {field} its price, because Black–Karasinski keeps rates above minus `shift`. "
+                f"Check the quote, or set `fixed.shift` well above {needed:.2g}, or fit `hull_white`.",
+            )
 
     def _steps(self) -> list[float]:
         """The times from which each volatility holds: today, and each expiry but the last."""

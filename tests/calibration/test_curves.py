@@ -37,6 +37,10 @@ def curve_of(model, times=TIMES):
         (CIR, {"jumps": NORMAL_JUMPS}),
         ({"type": "longstaff", "short_rate": 0.05, "mean_reversion": 0.008, "volatility": 0.04}, {}),
         (
+            {"type": "longstaff", "short_rate": 0.06, "mean_reversion": 0.03, "volatility": 0.07},
+            {"boundary": "reflecting"},
+        ),
+        (
             {"type": "longstaff", "short_rate": 0.05, "mean_reversion": 0.05, "volatility": 0.1},
             {"boundary": "reflecting"},
         ),

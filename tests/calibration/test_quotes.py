@@ -181,9 +181,22 @@ def test_an_option_without_time_value_is_left_out_with_a_warning():
 
 
 def test_a_volatility_in_percent_is_not_passed_off():
-    result = calibrate("hull_white", curve=CURVE, quotes=coterminals([80, 75, 70]))
-    assert "looks_like_percent" in codes(result)
-    assert not result["good_fit"]
+    assert "looks_like_percent" in codes(calibrate("hull_white", curve=CURVE, quotes=coterminals([0.12, 0.11])))
+    for quoted_as, figure in [("normal_volatility", 80), ("normal_volatility", 0.8), ("black_volatility", 25)]:
+        error = refusal("hull_white", curve=CURVE, quotes=[{"instrument": swaption(1, 5), quoted_as: figure}])
+        assert error.field == f"quotes.0.{quoted_as}"
+        assert "decimal" in error.message
+    assert "notional" in refusal("ho_lee", curve=CURVE, quotes=[{"instrument": swaption(1, 5), "price": 1.4}]).message
+
+
+def test_black_karasinski_names_the_shift_that_a_quote_needs():
+    # Bachelier at the money: 0.006 √(10 / 2π) = 0.00757 of the annuity, which a forward of 0.002 cannot give.
+    curve = {"times": [1, 30], "zero_rates": [0.002, 0.002]}
+    quotes = [{"instrument": swaption(10, 12), "normal_volatility": 0.006}]
+    error = refusal("black_karasinski", curve=curve, quotes=quotes, fixed={"shift": 0.005})
+    assert error.field == "fixed.shift"
+    assert "0.0056" in error.message
+    assert calibrate("black_karasinski", curve=curve, quotes=quotes, fixed={"shift": 0.03})["good_fit"]
 
 
 class TestBatch:

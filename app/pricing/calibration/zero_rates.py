@@ -22,7 +22,7 @@ Build = Callable[[Values], Market]
 RESOLUTION = 1e-6
 # The starts are compared on at most this many points of a dense curve.
 _ROUGH_POINTS = 24
-_ROUGH_LEVELS, _FINE_LEVELS = (2, 3), (6, 8, 12)
+_ROUGH_LEVELS, _FINE_LEVELS = (2, 3), (8, 12, 16)
 _BUILD_SECONDS = 4e-5
 
 
