@@ -83,6 +83,23 @@ def test_means_and_deviations_are_the_known_ones(model, moments, measure, premiu
     assert (found["measure"], found["risk_convention"]) == (measure, "add")
 
 
+@pytest.mark.parametrize(
+    ("name", "doubled"),
+    [
+        ("vasicek", {"short_rate": 2, "long_term_mean": 2, "volatility": 2}),
+        ("cir", {"short_rate": 2, "long_term_mean": 2, "volatility": 2**0.5}),
+        ("longstaff", {"short_rate": 2, "mean_reversion": 2**0.5, "volatility": 2**0.5}),
+    ],
+)
+def test_one_long_step_gives_the_discount_factor_its_whole_deviation(name, doubled):
+    """Its mean square is the price of a bond when every rate is twice as high."""
+    model = UNFITTED[name]
+    twice = model | {field: model[field] * factor for field, factor in doubled.items()}
+    deviation = math.sqrt(zero({"model": twice}, 10).value - zero({"model": model}, 10).value ** 2)
+    found = simulate({"model": model}, steps=1, paths=PATHS)
+    assert found["discount_factor"]["stdev"][-1] == pytest.approx(deviation, rel=0.025)
+
+
 @pytest.mark.parametrize(("steps", "paths"), [(10, PATHS), (2000, 9000)], ids=["one_batch", "several"])
 def test_quantiles_and_the_chance_of_a_negative_rate_are_the_normal_ones(steps, paths):
     model = UNFITTED["vasicek"] | {"volatility": 0.04}
@@ -152,6 +169,11 @@ def test_discounted_bonds_along_the_paths_average_to_todays_curve(name):
     )
     today = term_structure(MARKETS[name], (scenarios.times + 5).tolist())["discount_factors"]
     assert (np.abs(values.mean(axis=1) - today) < 4 * values.std(axis=1) / math.sqrt(PATHS) + 1e-6).all()
+
+
+def test_a_zero_rate_too_high_to_be_known_is_flagged():
+    dothan = UNFITTED["logistic"] | {"saturation": 0}
+    assert codes(simulate({"model": dothan}, steps=2, tenors=[30])) == ["zero_rates_capped"]
 
 
 def test_a_path_depends_on_the_seed_and_on_nothing_else_that_is_asked():

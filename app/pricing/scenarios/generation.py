@@ -52,7 +52,8 @@ class Scenarios:
         self._schemes = [each.model.scheme() for each in markets]
         knots = knots_of(markets, times)
         grids = [
-            paced_grid(knots, each, least_steps=_LEAST_STEPS, steps_a_pace=_STEPS_A_PACE) for each in self._schemes
+            paced_grid(knots, each, least_steps=_LEAST_STEPS, steps_a_pace=_STEPS_A_PACE, whole_law=True)
+            for each in self._schemes
         ]
         self.grid = max(grids, key=lambda grid: grid.steps)
         if self.grid.steps > MOST_STEPS:

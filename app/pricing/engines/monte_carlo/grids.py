@@ -59,10 +59,16 @@ def knots_of(markets: Sequence[Market], events: Array) -> Array:
     return np.union1d(knots, breaks[np.minimum(knots[after] - breaks, breaks - knots[after - 1]) > _SAME_TIME])
 
 
-def paced_grid(knots: Array, scheme: Scheme, *, least_steps: int, steps_a_pace: float = 1.0) -> Grid:
-    """The coarsest grid that resolves the model's dynamics, or just the knots where steps are exact."""
+def paced_grid(
+    knots: Array, scheme: Scheme, *, least_steps: int, steps_a_pace: float = 1.0, whole_law: bool = False
+) -> Grid:
+    """The coarsest grid that resolves the model's dynamics, or just the knots where steps are exact.
+
+    A step that draws no residual gives only the discount's mean given both ends. That is exact for a price, but too
+    narrow where the discount's `whole_law` is wanted.
+    """
     spans = np.diff(knots)
-    if scheme.exact or not len(spans):
+    if (scheme.exact and (scheme.needs_residuals or not whole_law)) or not len(spans):
         return Grid(knots, np.ones(len(spans), np.int64))
     horizon = knots[-1] - knots[0]
     wanted = np.clip(np.nan_to_num(scheme.pace(knots) * horizon), least_steps / steps_a_pace, _MOST_PACED_STEPS)
