@@ -83,7 +83,7 @@ def price(dynamics: Dynamics, contract: Contract, log_unit: OfTime, level: Level
             found = [x for gain in contract.exercise(last, values, unit)[1] for x in mesh.zeros_of(gain)]
             # A kink from the last two dates may still be sharp.
             kinks = [(x, last) for x in found] + [kink for kink in kinks if kink[1] - last < (last - previous) / 4]
-            features = [(x, 2 * _smoothing(dynamics, x, previous, born)) for x, born in kinks]
+            features = [(x, 2 * _smoothing(dynamics, x, previous if born == last else last, born)) for x, born in kinks]
             finer = _mesh(dynamics, last, level, features, previous)
             mesh, values = finer, contract.exercise(last, mesh.evaluate(values, finer.nodes), unit)[0]
             jumps, latest_exercise = None, last

@@ -113,3 +113,38 @@ def test_a_quiet_root_is_pushed_off_its_floor(volatility):
     lifted = price({"model": model | {"short_rate": lift**2}}, zero_bond(10))
     found = price({"model": model | {"boundary": "reflecting"}}, zero_bond(10), tolerance=1e-7)
     assert found.agrees_with(Price(lifted.value, 30 * lift**2 + 1e-12))
+
+
+@pytest.mark.parametrize(("name", "short_rate", "mean"), [("vasicek", 0.01, 0.03), ("cir", 0.03, 0.5)])
+def test_the_estimate_covers_ripples_that_no_noise_damps(name, short_rate, mean):
+    model = {"type": name, "short_rate": short_rate, "mean_reversion": 0.5, "long_term_mean": mean, "volatility": 0}
+    area = 10 * mean - (short_rate - mean) * math.expm1(-5) / 0.5
+    assert price({"model": model}, zero_bond(10), method="pde").agrees_with(Price(math.exp(-area)))
+
+
+@pytest.mark.parametrize(("volatility", "tolerance"), [(1e-9, 1e-4), (1e-5, 1e-6)])
+def test_an_option_at_the_money_whose_noise_lies_within_a_cell(volatility, tolerance):
+    model = {"type": "vasicek", "short_rate": 0.3, "mean_reversion": 0.5, "theta": 0.05, "volatility": volatility}
+    call = {"type": "bond_option", "side": "call", "expiry": 0.6, "strike": math.exp(-2.376), "bond": zero_bond(60)}
+    market = FLAT | {"model": model}
+    assert price(market, call, method="pde", tolerance=tolerance).agrees_with(price(market, call))
+
+
+def test_two_calls_a_day_apart():
+    # The later call by Jamshidian's formula, integrated over the rate at the earlier one.
+    calls = [{"time": 1.461, "price": 1.01}, {"time": 1.461 + 1 / 365, "price": 1.01}]
+    bond = {"type": "bond", "maturity": 3.461, "coupon_rate": 0.04711, "frequency": 1, "calls": calls}
+    market = FLAT | {"model": {"type": "ho_lee", "volatility": 0.2856}}
+    assert price(market, bond, tolerance=1e-7).agrees_with(Price(0.7922600053864, 1e-12))
+
+
+def test_frequent_jumps_with_next_to_no_diffusion():
+    jumps = {"intensity": 5, "size": {"type": "exponential", "mean": 0.03}}
+    market = FLAT | {"model": {"type": "ho_lee", "volatility": 1e-4, "jumps": jumps}}
+    assert price(market, zero_bond(10), method="pde").agrees_with(Price(math.exp(-0.4)))
+
+
+def test_ripples_from_a_quiet_spell_before_a_noisy_one():
+    volatility = {"times": [0, 2.2], "values": [1e-9, 0.01]}
+    market = FLAT | {"model": {"type": "hull_white", "mean_reversion": 10, "volatility": volatility}}
+    assert price(market, zero_bond(5), method="pde", tolerance=1e-3).agrees_with(Price(math.exp(-0.2)))

@@ -7,7 +7,7 @@ import numpy as np
 from app.pricing.types import Array
 
 # Each level is twice the one before last, so the fourth-order error falls by exactly 4 a level.
-LEVELS: Sequence[int] = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
+LEVELS: Sequence[int] = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384)
 FEWEST_LEVELS = 4
 
 

@@ -18,7 +18,7 @@ from app.pricing.models.base import Floor, Model
 from app.pricing.models.envelopes import Envelope
 from app.pricing.types import Array, Indices, Mask
 
-_NARROWEST = 1e-6
+NARROWEST = 1e-6
 # For a claim with kinks, nodes follow sinh over ± this: about twice as dense as even in the middle.
 CROWDING = 1.8
 # Denser early, where an envelope opens like the root of time.
@@ -66,7 +66,7 @@ def band(models: Sequence[Model], probes: Array, settled: float, reach: Reach) -
     """Covers every model. It never narrows, and until `settled` it is already as wide as it is then."""
     envelopes = [model.envelope(probes, reach.deviations) for model in models]
     low, centre, high = (to_grid(models[0], side) for side in _union(envelopes))
-    below, above, lowest = _widths(probes, low, centre, high, settled, _NARROWEST)
+    below, above, lowest = _widths(probes, low, centre, high, settled, NARROWEST)
     if not math.isfinite(below[-1] + above[-1]):
         raise Overflow
     return Band(centre, below, above, lowest)
@@ -117,6 +117,11 @@ class Frame(NamedTuple):
     centre: Array
     # At each time, the coarsest grid's inner node nearest to the centre.
     central_nodes: Sequence[int] = ()
+
+    def central_cells(self, cells: int) -> Array:
+        """The width of the cell at the centre, at each time."""
+        slope = np.hypot(self.width, self.centre - self.origin) if self.stretched else self.width
+        return slope * ((self.last - self.first) / cells)
 
     def centred(self, cells: int) -> "Frame":
         shape = (self.centre - self.origin) / self.width

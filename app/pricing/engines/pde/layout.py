@@ -10,6 +10,7 @@ from app.pricing.compiled import kernel
 from app.pricing.engines.pde.floor_layer import FloorLayer, floor_layer, leaving_time
 from app.pricing.engines.pde.frame import (
     CROWDING,
+    NARROWEST,
     Band,
     Frame,
     Reach,
@@ -23,7 +24,7 @@ from app.pricing.engines.pde.frame import (
 from app.pricing.errors import OutOfReach
 from app.pricing.formulas.closed_forms import decay_mean
 from app.pricing.models.base import Floor, Model
-from app.pricing.models.envelopes import midpoints
+from app.pricing.models.envelopes import accumulate, midpoints
 from app.pricing.types import Array
 
 _FEWEST_STEPS = 5
@@ -53,6 +54,10 @@ class Layout(NamedTuple):
     settled: float
     # The least level at which every kink has spread over a cell before the next event reads the value.
     resolving_level: float
+    # The least level at which the edges' ripples die before they reach the centre.
+    damping_level: float
+    # At each time, the least level at which the diffusion so far has spread the state over a cell.
+    spreading_levels: Array
     frame: Frame
     layer: FloorLayer
 
@@ -73,7 +78,8 @@ def plan(models: Sequence[Model], events: Events, reach: Reach) -> Layout:
     settled = min(settled, start + leaving_time(model, start))
     probes = probe_times(edges)
     wide = band(models, probes, settled, reach)
-    demand, steepness = _demand(model, probes, wide)
+    reversion = _reversion(model, probes, wide)
+    demand, steepness = _demand(model, probes, wide, reversion)
     if not demand[-1] < _MOST_STEPS:
         raise OutOfReach("`pde` would need too many time steps. Lower the mean reversion, jump intensity or maturity.")
     cells = (_KINKED_CELLS if len(events.kinks) else _SMOOTH_CELLS) + 2 * int(min(steepness / 6, 56))
@@ -83,9 +89,9 @@ def plan(models: Sequence[Model], events: Events, reach: Reach) -> Layout:
         strides, resolving_level = _kink_strides(model, events, probes, wide, cells, settled)
     times, anchors = _march(edges, probes, demand, events.kinks, strides)
     frame = _frame(models, times, cells, settled, reach)
-    return Layout(
-        times, anchors, cells, reach, settled, resolving_level, frame, floor_layer(model, times, frame, cells)
-    )
+    spreading_levels, damping_level = _noise_levels(model, probes, wide, reversion, settled, times, frame, cells)
+    layer = floor_layer(model, times, frame, cells)
+    return Layout(times, anchors, cells, reach, settled, resolving_level, damping_level, spreading_levels, frame, layer)
 
 
 def _frame(
@@ -96,28 +102,53 @@ def _frame(
     knots = np.searchsorted(probes, times)
     if models[0].jumps is None:
         return moving_frame(models[0], probes, wide, knots, reach).centred(cells)
-    return rigid_frame(
-        models[0], wide, knots, reach, _core(models[0], probes, wide, settled), cells, floor_node
-    ).centred(cells)
+    core = _core(models[0], probes, wide, settled, reach.crowded)
+    return rigid_frame(models[0], wide, knots, reach, core, cells, floor_node).centred(cells)
 
 
 def _volatility(model: Model, probes: Array, wide: Band) -> Array:
     return grid_volatility(model, midpoints(probes), np.abs(wide.centre[1:]) + wide.above[1:] / 8)
 
 
-def _core(model: Model, probes: Array, wide: Band, settled: float) -> float:
-    """Twice the diffusion's spread by the first kink."""
-    early = probes[:-1] < settled
-    return 2 * math.sqrt(float((_volatility(model, probes, wide) ** 2 * np.diff(probes))[early].sum()))
+def _core(model: Model, probes: Array, wide: Band, settled: float, kinked: bool) -> float:
+    """Twice the state's spread by the first kink. Jumps count unless a kink could meet the paths that had none."""
+    early, jumps = probes[:-1] < settled, model.jumps
+    variance = float((_volatility(model, probes, wide) ** 2 * np.diff(probes))[early].sum())
+    if jumps and model.floor is Floor.NONE:
+        count = jumps.intensity * (settled - float(probes[0]))
+        variance += count * jumps.second_moment if count > 12 or not kinked else 0.0
+    return 2 * math.sqrt(variance)
 
 
-def _demand(model: Model, probes: Array, wide: Band) -> tuple[Array, float]:
+def _reversion(model: Model, probes: Array, wide: Band) -> Array:
+    x = to_state(model, wide.centre[1:]) + np.array([[0.0], [1e-7]])
+    drift = np.broadcast_to(model.drift(midpoints(probes), x), x.shape)
+    return (drift[0] - drift[1]) / 1e-7
+
+
+def _noise_levels(
+    model: Model, probes: Array, wide: Band, reversion: Array, settled: float, times: Array, frame: Frame, cells: int
+) -> tuple[Array, float]:
+    """The layout's `spreading_levels` and `damping_level`.
+
+    Central differences carry a sawtooth in from the edges. Noise that spans a cell damps it, and so do jumps.
+    """
+    source, slope = _volatility(model, probes, wide) ** 2, -2 * np.maximum(reversion, 0.0)
+    cell, variance = frame.central_cells(cells), accumulate(probes, 0.0, source, slope)
+    spreading_levels = cell / np.sqrt(np.interp(times, probes, variance) + 1e-300)
+    if model.jumps and model.floor is Floor.NONE and model.jumps.intensity > 4 * reversion.max():
+        return spreading_levels, 0.0
+    # The frame starts as wide as it is when settled, so the noise need only keep up that spread.
+    kept_up = accumulate(probes, float(np.interp(settled, probes, variance)), source, slope)
+    noise = np.sqrt(np.interp(times, probes, np.where(probes < settled, kept_up, variance)))
+    return spreading_levels, 1.5 * float((cell / np.maximum(noise, NARROWEST / 8)).max())
+
+
+def _demand(model: Model, probes: Array, wide: Band, reversion: Array) -> tuple[Array, float]:
     """The running count of steps that the model needs, and how many e-folds a bond's value spans below the centre."""
-    spans, middle, tau = np.diff(probes), midpoints(probes), probes[-1] - probes[0]
+    spans, tau = np.diff(probes), probes[-1] - probes[0]
     centre = wide.centre[1:]
     x = to_state(model, np.stack((centre - wide.below[1:], centre, centre + wide.above[1:] / 4)))
-    drift = np.broadcast_to(model.drift(middle, x[1] + np.array([[0.0], [1e-7]])), (2, len(spans)))
-    reversion = (drift[0] - drift[1]) / 1e-7
     pace = np.abs(reversion) / 2 + (model.jumps.intensity / 1.5 if model.jumps else 0.0)
     steepness = 0.0
     if model.scaled_fit_shift is None:
@@ -157,7 +188,7 @@ def _kink_strides(
         cell = cell * CROWDING / math.sinh(CROWDING)
         coarsest = 1.25 * cell if model.floor is Floor.NONE else coarsest
     if model.jumps:
-        core = min(max(_core(model, probes, wide, settled), width[-1] / 300), width[-1] / 6)
+        core = min(max(_core(model, probes, wide, settled, True), width[-1] / 300), width[-1] / 6)
         cell = np.full(len(at_kinks), 2 * core * math.asinh(width[-1] / 2 / core) / cells)
         coarsest = np.maximum(2 * cell, coarsest / 2)
     firsts = np.concatenate(([0], at_kinks[:-1]))

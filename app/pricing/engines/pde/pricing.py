@@ -86,7 +86,7 @@ class _Pricer:
         terms = self._fitter.terms(lattice, self._claim.spread)
         rollback = Rollback(lattice, terms, self._claim)
         values = rollback.at_start()[: 2 if self._needs_underlying else 1]
-        return Level(values, terms.error, self._hidden_error(lattice.level, rollback) if rollback.margins else 0.0)
+        return Level(values, terms.error, self._hidden_error(lattice, rollback) if rollback.margins else 0.0)
 
     def settle(self, values: Array) -> float:
         holder, style = float(values[0]), self._claim.style
@@ -95,18 +95,22 @@ class _Pricer:
         payoff = max(float(values[-1]) - self._call, self._put - float(values[-1]), 0.0)
         return max(holder, 0.0) + payoff if style is Style.STRIP else max(holder, payoff)
 
-    def _hidden_error(self, level: int, rollback: Rollback) -> float:
-        """The grid's bias in a value that decides an exercise, where it may tip that decision in nearly every state.
-
-        All levels could then agree on a wrong price, such as zero.
-        """
-        deciding, distance, spread = np.array(rollback.margins).T
+    def _hidden_error(self, lattice: Lattice, rollback: Rollback) -> float:
+        """Errors at exercise on which all coarse levels can agree, so that comparing them would show nothing."""
+        deciding, distance, spread, knots = np.array(rollback.margins).T
+        level, layout, errors = lattice.level, lattice.layout, np.zeros(len(knots))
         earlier, self._earlier = self._earlier, (level, deciding)
-        if earlier is None:
-            return 0.0
-        bias = np.abs(deciding - earlier[1]) / ((level / earlier[0]) ** 2 - 1)
-        tipping = bias[(8 * bias > spread) & (distance < 2 * bias + 16 * spread)]
-        return 2 * float(tipping.sum() if self._claim.style is Style.STRIP else tipping.max(initial=0.0))
+        if earlier is not None:
+            # The grid's bias in the value that decides an exercise may tip that decision in nearly every state.
+            bias = np.abs(deciding - earlier[1]) / ((level / earlier[0]) ** 2 - 1)
+            errors += 2 * bias * ((8 * bias > spread) & (distance < 2 * bias + 16 * spread))
+        # A state that lies within one cell reads a kink in that cell no better than to a share of the cell.
+        at = knots.astype(int)
+        unspread = (level < 1.5 * layout.spreading_levels[at]) & (distance < 2 * spread)
+        if unspread.any():
+            intensity = lattice.model.jumps.intensity if lattice.model.jumps else 0.0
+            errors += unspread * spread / (4 * level) * np.exp(intensity * (layout.times[0] - layout.times[at]))
+        return float(errors.sum() if self._claim.style is Style.STRIP else errors.max())
 
 
 def _gross_value(problem: Problem, domain: Domain) -> tuple[float, float]:

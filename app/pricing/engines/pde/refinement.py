@@ -16,7 +16,6 @@ from app.pricing.market import Market
 from app.pricing.models.base import Model
 from app.pricing.types import Array, Checkpoint, portion
 
-_LEAK_LEVEL = 3
 _MOST_WIDENINGS = 7
 _MOST_NODES, _MOST_NODES_WITH_JUMPS = 6200, 2100
 # Predicted time after which no further level starts; and the most that the levels needed for any estimate may take.
@@ -46,17 +45,24 @@ def find_domain(
         first_levels = sum(predicted_seconds(market.model, layout, level) for level in LEVELS[: FEWEST_LEVELS + 1])
         if first_levels > _FIRST_LEVELS_SECONDS:
             raise OutOfReach("`pde` would take too long. Lower the jump intensity, mean reversion or maturity.")
-        lattice = Lattice(market.model, layout, _LEAK_LEVEL, portion(checkpoint, 0.0, 0.0))
-        rough, leak = lattice.leak(scale_targets(market, lattice.times))
-        if leak < (best.leak if best else math.inf):
-            own = np.concatenate(([0.0], np.cumsum(rough.log_steps)))[::_LEAK_LEVEL]
-            best = Domain(layout, leak, market.curve.log_discounts(layout.times) if market.curve else own)
-        if leak <= max(tolerance * 1e-3, lattice.rounding):
-            break
+        for level in _leak_levels(market.model, layout):
+            lattice = Lattice(market.model, layout, level, portion(checkpoint, 0.0, 0.0))
+            rough, leak = lattice.leak(scale_targets(market, lattice.times))
+            if leak < (best.leak if best else math.inf):
+                own = np.concatenate(([0.0], np.cumsum(rough.log_steps)))[::level]
+                best = Domain(layout, leak, market.curve.log_discounts(layout.times) if market.curve else own)
+            if best and best.leak <= max(tolerance * 1e-3, lattice.rounding):
+                return best
         reach = reach.widened()
     if best is None or best.leak > 1e-3:
         raise OutOfReach(UNRESOLVED)
     return best
+
+
+def _leak_levels(model: Model, layout: Layout) -> Sequence[int]:
+    """A coarse grid blurs the drift that offsets one-sided jumps, and overstates the leak more the wider it is."""
+    blurred = model.jumps is not None and model.jumps.mean != 0 and layout.reach.margin > 1
+    return (3, 12) if blurred and predicted_seconds(model, layout, 12) < 1.0 else (3,)
 
 
 class Level(NamedTuple):
@@ -102,10 +108,14 @@ def refine(
         solutions.append(values)
         if count < FEWEST_LEVELS:
             continue
-        smooth = not rough and LEVELS[count - 3] >= layout.resolving_level
+        rippling = LEVELS[count - 3] < layout.damping_level
+        smooth = not (rough or rippling) and LEVELS[count - 3] >= layout.resolving_level
         for order in (4, 6) if smooth and count > FEWEST_LEVELS else (4,):
             recent = slice(max(count - 5, 0), count)
             values, errors = extrapolate(LEVELS[recent], np.array(solutions[recent]), smooth=smooth, order=order)
+            if rippling:
+                # Ripples are of second order but fade unevenly with the level, so extrapolation may gain nothing.
+                errors = errors + np.abs(solutions[-1] - solutions[-2])
             errors, wanted = errors + hidden, allowed(values)
             excess = float(((errors + floor) / wanted).max())
             if excess < best_excess:

@@ -52,8 +52,8 @@ class Rollback:
             indices = lattice.indices(np.array([right.time for right in rights])).tolist() if rights else []
             for index, right in zip(indices, rights, strict=True):
                 self.rights.setdefault(index, [np.inf, -np.inf])[side] = float(right.price)
-        # What `exercise` says of each decision, latest first.
-        self.margins: list[tuple[float, float, float]] = []
+        # What `exercise` says of each decision, latest first, and its place among the layout's times.
+        self.margins: list[tuple[float, float, float, int]] = []
         self.windows = _NO_WINDOWS
         if claim.has_windows:
             self.windows = np.tile([np.inf, np.inf, -np.inf, -np.inf], (lattice.steps, 1))
@@ -115,7 +115,7 @@ class Rollback:
         # Continuous exercise just before would clip the negative parts of a full correction.
         in_window = len(self.windows) > 0 and bool(np.isfinite(self.windows[index - 1]).any())
         lattice, style = self.lattice, _STYLES[self.claim.style]
-        centre = lattice.layout.frame.central_nodes[index // lattice.level]
-        self.margins.append(
-            exercise(values, call, put, style, not in_window, lattice.floor_node, centre, lattice.level)
-        )
+        knot = index // lattice.level
+        centre = lattice.layout.frame.central_nodes[knot]
+        margin = exercise(values, call, put, style, not in_window, lattice.floor_node, centre, lattice.level)
+        self.margins.append((*margin, knot))
