@@ -10,30 +10,18 @@ maturities, at which the series in z are slowest, take the same function's Taylo
 """
 
 import math
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 
-from flint import acb, arb, ctx
+from flint import acb, arb
 
-from app.pricing.errors import OutOfReach, Refusal
+from app.pricing.errors import OutOfReach
+from app.pricing.formulas.precision import precision
 from app.pricing.formulas.short_logistic import short_logistic_bond
 from app.pricing.types import EPSILON, Checkpoint
 
 _NODE_COUNTS = (20, 26, 36, 52, 76, 112, 164, 240)
 _AGREEMENT = 2e-11
 _MOST_BITS = 12_000
-_POLE_DISTANCE = 1e-9
 _OUT_OF_REACH = "The Kummer series needs too many digits at so low a volatility or so long a maturity. Use `pde`."
-
-# The library's precision belongs to the whole process.
-_precision_lock = threading.Lock()
-
-
-@contextmanager
-def _precision(bits: int) -> Iterator[None]:
-    with _precision_lock, ctx.workprec(bits):
-        yield
 
 
 class LogisticBond:
@@ -83,7 +71,7 @@ class LogisticBond:
         for node in range(count):
             checkpoint(progress)
             while True:
-                with _precision(bits):
+                with precision(bits):
                     term, w = self._talbot_term(tau, node, count)
                     if term.rad() < 10.0 ** (-16 - count / 8):
                         price, slope = price + term.real, slope + (term * w).real
@@ -113,33 +101,6 @@ class LogisticBond:
         root = (centre * centre + w).sqrt()
         p, q = centre + root, centre - root
         factor = (1 - p).gamma() * (1 - q).gamma() * (p + alpha).gamma() * alpha.rgamma() * (1 + p - q).rgamma()
-        return z.hypgeom([1, alpha], [1 - p, 1 - q]) - factor * z**p * z.hypgeom([p + alpha], [1 + p - q])
-
-    def falco_nave(self, start: float, maturity: float, checkpoint: Checkpoint) -> tuple[float, float, float, float]:
-        """M(1/b, (μτ − 1)/(σ²τ/2), z), as published. It is not the price."""
-        tau = maturity - start
-        if tau == 0:
-            return 1.0, EPSILON, 0.0, self.short_rate
-        second = (self.growth * tau - 1) / (self.volatility**2 * tau / 2)
-        if second < 0.5 and abs(second - round(second)) <= _POLE_DISTANCE:
-            raise Refusal(
-                "instrument.maturity",
-                f"Falcó and Nave's formula has a pole at this maturity: its second argument is {round(second)}. "
-                "Change the maturity, or use `kummer`.",
-            )
-        bits = 160 + int(1.6 * min(self._size, _MOST_BITS))
-        while bits <= _MOST_BITS:
-            with _precision(bits):
-                value, nearby = self._published(arb(tau)), self._published(arb(tau) * (1 + arb(2) ** -50))
-                if min(value.rel_accuracy_bits(), nearby.rel_accuracy_bits()) > 100:
-                    price = float(value.mid())
-                    forward = float(((1 - nearby / value) * 2**50 / tau).mid())
-                    return price, 2 * EPSILON * abs(price), math.log(price) if price > 0 else math.nan, forward
-            bits *= 2
-            checkpoint(0.0)
-        raise OutOfReach(_OUT_OF_REACH)
-
-    def _published(self, tau: arb) -> arb:
-        half_variance = arb(self.volatility) ** 2 / 2
-        z = arb(self.saturation) * self.short_rate / half_variance
-        return z.hypgeom_1f1(1 / arb(self.saturation), (self.growth * tau - 1) / (half_variance * tau))
+        # M as a 2F2, which flint sums directly. For a 1F1 at large z it tries methods that fail or take half a minute.
+        kummer = z.hypgeom([1, p + alpha], [1, 1 + p - q])
+        return z.hypgeom([1, alpha], [1 - p, 1 - q]) - factor * z**p * kummer

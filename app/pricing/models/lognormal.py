@@ -8,6 +8,7 @@ from scipy import special
 
 from app.pricing import schemes
 from app.pricing.compiled import kernel
+from app.pricing.formulas.falco_nave import FalcoNave
 from app.pricing.formulas.kummer import LogisticBond
 from app.pricing.models.base import Model, ZeroFormula
 from app.pricing.models.envelopes import Envelope, midpoints
@@ -64,10 +65,11 @@ class Logistic(Model):
     def zero_formulas(self) -> dict[str, ZeroFormula]:
         if isinstance(self.growth, Schedule) or self.saturation <= 0 or self.volatility <= 0:
             return {}
-        bond = LogisticBond(self.short_rate, self.growth, self.saturation, self.volatility)
+        parameters = self.short_rate, self.growth, self.saturation, self.volatility
+        bond, published = LogisticBond(*parameters), FalcoNave(*parameters)
         return {
             "kummer": ZeroFormula(bond.zero, bond.seconds),
-            "falco_nave": ZeroFormula(bond.falco_nave, bond.seconds, _FALCO_NAVE),
+            "falco_nave": ZeroFormula(published.zero, published.seconds, _FALCO_NAVE),
         }
 
 

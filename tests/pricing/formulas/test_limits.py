@@ -3,7 +3,8 @@
 import mpmath as mp
 import pytest
 
-from tests.priced import Price, price, zero
+from app.pricing.errors import Refusal
+from tests.priced import Price, price, result, zero, zero_bond
 
 SMALL = [1e-14, 1e-9, 1e-7, 1e-4, 0.09, 0.11, 3]
 
@@ -131,3 +132,27 @@ def test_logistic_bond_just_before_maturity(maturity):
     model = {"type": "logistic", "short_rate": 0.05, "growth": 0.4, "saturation": 5, "volatility": 0.2}
     second_order = mp.exp(-0.05 * mp.mpf(maturity) * (1 + (0.4 - 5 * 0.05) * maturity / 2))
     assert zero({"model": model}, maturity, method="kummer").agrees_with(Price(float(second_order), maturity**3 / 100))
+
+
+def test_kummer_at_a_large_argument():
+    # z = 250. So little noise adds about σ²r²τ³/6 = 1e-6 to the noiseless price.
+    model = {"type": "logistic", "short_rate": 0.01, "growth": 0.1, "saturation": 0.2, "volatility": 0.004}
+    noiseless = float((1 + 0.01 * 0.2 * mp.expm1(1) / 0.1) ** -5)
+    found = zero({"model": model}, 10, method="kummer")
+    assert found.agrees_with(Price(noiseless, 2e-6))
+    assert found.agrees_with(zero({"model": model}, 10, method="pde", tolerance=1e-9))
+
+
+@pytest.mark.parametrize("volatility", [0.011, 1.1e-4, 1.1e-6])
+def test_falco_nave_formula_at_a_low_volatility(volatility):
+    # As σ vanishes, M(a, b, z) tends to (1 − z/b)^−a.
+    model = {"type": "logistic", "short_rate": 0.01, "growth": 0.1, "saturation": 2, "volatility": volatility}
+    found = result({"model": model}, zero_bond(1), method="falco_nave")
+    assert found["price"] == pytest.approx((1 + 0.02 / 0.9) ** -0.5, abs=volatility**2 / 1000 + 1e-15)
+
+
+@pytest.mark.parametrize("volatility", [1e-9, 1e-200])
+def test_falco_nave_formula_is_refused_where_poles_cannot_be_told(volatility):
+    model = {"type": "logistic", "short_rate": 0.01, "growth": 0.1, "saturation": 2, "volatility": volatility}
+    with pytest.raises(Refusal, match="Use `pde`"):
+        result({"model": model}, zero_bond(1), method="falco_nave")
