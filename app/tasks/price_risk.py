@@ -37,13 +37,14 @@ class RiskPlan:
         self.problem = problem
         self.limits = limits
         self.by_formula = method not in ("pde", "monte_carlo")
+        self.is_simulated = method == "monte_carlo"
         self.problems: list[Problem] = []
         self._parameters = {path: self._parameter(path, size) for path, size in _numeric_fields(request.model)}
         down, up = self._parallel(_BASIS_POINT)
         self._dv01 = {down: 0.5, up: -0.5}
         # A second difference over one basis point would magnify a simulation's or a free boundary's roughness.
         claim, step = problem.claim, _BASIS_POINT
-        if claim.has_windows or (method == "monte_carlo" and not claim.is_linear):
+        if claim.has_windows or (self.is_simulated and not claim.is_linear):
             step *= 10
             down, up = self._parallel(step)
         self._curvature = {down: step**-2, up: step**-2, 0: -2 * step**-2}
@@ -93,6 +94,9 @@ class RiskPlan:
     def _parameter(self, path: str, size: float) -> Weights:
         """A central difference, or a one-sided one of the same order at the edge of a parameter's range."""
         step = (1e-4 if self.by_formula else 1e-3) * max(size, 0.01)
+        if path == "jumps.intensity" and self.is_simulated:
+            # A smaller move would change the jumps of too few paths.
+            step = 0.05 * size
         down, up = self._with_parameter(path, -step), self._with_parameter(path, step)
         if down and up:
             return {self._add(down): -0.5 / step, self._add(up): 0.5 / step}
