@@ -39,7 +39,12 @@ def is_modest(body: bytes) -> bool:
     """Whether to trust orjson with it. It reserves hundreds of bytes a value, and crashes if it cannot have them."""
     if len(body) <= 2 * _MODEST_VALUES:
         return True
-    return len(body) <= _MODEST_BYTES and body.count(b",") + body.count(b"[") + body.count(b"{") <= _MODEST_VALUES
+    return len(body) <= _MODEST_BYTES and values_at_most(body) <= _MODEST_VALUES
+
+
+def values_at_most(body: bytes) -> int:
+    """A bound on the entries of all lists and objects, found without parsing."""
+    return body.count(b",") + body.count(b"[") + body.count(b"{")
 
 
 def most_values(limits: Limits) -> int:

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from app.limits import Limits
 from app.pricing.errors import Overflow, Refusal
-from app.schemas.documents import most_values, parse_document, refuse_oversized
+from app.schemas.documents import most_values, parse_document, refuse_oversized, values_at_most
 from app.schemas.market import MethodRequest
 from app.schemas.validation import validate
 from app.tasks.base import Json, Task
@@ -19,7 +19,7 @@ AnyTask = TypeVar("AnyTask", bound=Task[Any])
 
 def task_from_body(task_type: type[AnyTask], body: bytes, limits: Limits) -> AnyTask:
     document = parse_document(body, limits)
-    if len(body) > 2 * most_values(limits):
+    if values_at_most(body) > most_values(limits):
         refuse_oversized(document, limits)
     return task_from_document(task_type, document, limits)
 
