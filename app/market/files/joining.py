@@ -67,9 +67,9 @@ def _join_unit_column(sheet: Sheet) -> None:
     for column in range(len(top[0]) - 1 if top else 0):
         pairs = {(row[column], row[column + 1]) for row in top if is_number(row[column])}
         counted = len(pairs) > 1 and all(re.fullmatch(r"[0-9]{1,5}([.,](5|25|75))?", count) for count, _ in pairs)
-        # A rate beside a flag for its frequency, such as `M`, has one letter throughout, and dates beside it.
-        lone_flag = len({unit for _, unit in pairs}) == 1 and any(looks_like_date(cell) for cell in top[-1])
-        if counted and not lone_flag and all(_is_unit(unit) for _, unit in pairs):
+        # A rate may have a flag for its frequency beside it, such as `M`. A count has a rate beside it too.
+        has_rate = any(is_number(row[column]) and sum(map(is_number, row)) > 1 for row in top[-10:])
+        if counted and has_rate and all(_is_unit(unit) for _, unit in pairs):
             _merge(sheet, (column, column + 1), 0, lambda count, unit: f"{count} {unit}" if is_number(count) else None)
             return
 

@@ -8,6 +8,7 @@ from tests.market.files.samples import curve, history, noted, refusal, workbook
 
 TIMES = {
     "unit beside": ("Term,Unit,Zero\n3,M,5\n6,M,5\n1,Y,5\n5,Y,5\n10,Y,5\n", [0.25, 0.5, 1, 5, 10]),
+    "flag beside": ("Tenor,Zero,Frequency\n1Y,4,A\n5Y,4.5,M\n", [1, 5]),
     "unit above": ("Zero rates\n,Months,,Years,,\nDate,3,6,1,5,10\n2024-03-15,5,5,5,5,5\n", [0.25, 0.5, 1, 5, 10]),
     "french days": ("Maturité;Taux zéro\n73j;3,9\n146j;3,8\n1A;3,4\n", [0.2, 0.4, 1]),
     "german years": ("Laufzeit;Nullkuponzins\n1J;3,9\n30J;3,8\n", [1, 30]),
