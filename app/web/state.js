@@ -63,11 +63,7 @@ function defaults() {
     times: [0.25, 0.5, 1, 2, 3, 5, 7, 10, 20, 30],
     zero_rates: [0.0322, 0.0327, 0.0341, 0.0361, 0.038, 0.0404, 0.0422, 0.0435, 0.0457, 0.0459],
   };
-  const quotes = [1, 2, 3, 5, 7].map((start, at) => ({
-    start,
-    length: 10 - start,
-    volatility: EXAMPLE_VOLATILITIES[at],
-  }));
+  const quotes = [1, 2, 3, 5, 7].map((start, at) => ({ start, length: 5, volatility: EXAMPLE_VOLATILITIES[at] }));
   return {
     model: exampleOf("vasicek"),
     overlay: undefined,

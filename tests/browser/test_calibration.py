@@ -43,6 +43,8 @@ def test_a_poor_fit_is_called_so_and_its_warning_follows_the_model(visit):
 def test_hull_white_fits_quotes_and_is_priced_on_the_curve(visit):
     explorer = visit("#calibrate").settle()
     explorer.control("target").select_option("quotes")
+    assert explorer.settle().figure("Hull–White") == "Good fit"
+    expect(explorer.page.locator(".notices .notice")).to_have_count(0)
     explorer.page.get_by_label("Stepped volatility").check()
     quotes = explorer.settle().chart("Quotes and model")
     assert quotes["Model"]["y"] == pytest.approx([1.01, 0.98, 0.96, 0.93, 0.91], abs=1e-4)
@@ -57,11 +59,14 @@ def test_a_history_gives_estimates_with_standard_errors(visit):
         rate += (4 - rate) / 52 + noise.gauss(0, 1) / 52**0.5
         lines.append(f"{datetime.date(1990, 1, 5) + datetime.timedelta(weeks=week)},{rate:.2f}")
     explorer = visit("#calibrate").settle()
-    explorer.control("kind").select_option("history")
+    # It is tried as a curve first.
+    explorer.allow_status(422)
     explorer.drop("DTB3.csv", "\n".join(lines))
+    expect(explorer.control("kind")).to_have_value("history")
     assert len(explorer.settle().chart("Rate history")["Observed"]["y"]) == 1500
-    estimate, standard_error = map(number, explorer.table("Estimates")["Volatility"])
+    estimate, standard_error, robust = map(number, explorer.table("Estimates")["Volatility"])
     assert abs(estimate - 1) < 3 * standard_error < 0.1
+    assert robust == pytest.approx(standard_error, rel=0.2)
 
 
 def test_a_file_that_cannot_be_read_says_why_and_can_be_put_right(visit):

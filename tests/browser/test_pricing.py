@@ -65,7 +65,7 @@ def test_the_warning_of_an_approximation_is_not_laid_on_the_best_price(visit):
     page = visit(link("price", PAPER | {"model": PAPER["model"] | {"jumps": jumps}})).settle().page
     expect(page.get_by_role("row", name="Linearized jumps")).to_contain_text("approximation")
     expect(page.locator(".outputs .notes")).to_contain_text("Linearized jumps: ")
-    expect(page.locator(".notice")).to_have_count(0)
+    expect(page.locator(".notices .notice")).to_have_count(0)
 
 
 @pytest.mark.parametrize("leave", ["cancel", "edit", "another view"])

@@ -34,7 +34,7 @@ function surfaces(colours, rates, layers) {
     xaxis: wall({ label: "Time (years)" }),
     yaxis: wall(percentAxis("Short rate")),
     zaxis: wall({ label: "Price" }),
-    camera: { eye: { x: -1.3, y: -1.55, z: 0.4 }, center: { x: 0, y: 0, z: -0.15 } },
+    camera: { eye: { x: -1.5, y: -1.8, z: 0.45 }, center: { x: -0.06, y: 0.05, z: -0.15 } },
     aspectmode: "manual",
     aspectratio: { x: 1, y: 1, z: 0.8 },
   };

@@ -1,6 +1,6 @@
 // A rate file: where it is dropped, how it is read, and what came of it.
 
-import { upload } from "../api.js";
+import { Problem, upload } from "../api.js";
 import { button, fill, h } from "../dom.js";
 import { querySchema } from "../schema.js";
 import { state } from "../state.js";
@@ -14,7 +14,7 @@ const KINDS = [
 ];
 
 /** Kept while the tab is open. A history is too long for a link. */
-export const loaded = { file: null, kind: "curve", query: {}, unread: false, history: null, notes: [] };
+export const loaded = { file: null, kind: "curve", query: {}, unread: false, fresh: false, history: null, notes: [] };
 
 function dropZone(take) {
   const onchange = () => input.files[0] && take(input.files[0]);
@@ -34,7 +34,7 @@ function dropZone(take) {
 /** `onKind` hears whether a curve or a history is about to be read. */
 export function fileEditor(bench, onKind) {
   const update = (changes) => {
-    Object.assign(loaded, { query: {}, notes: [] }, changes);
+    Object.assign(loaded, { query: {}, notes: [], fresh: false }, changes);
     loaded.unread = loaded.file !== null;
     if (loaded.file) onKind(loaded.kind);
     bench.rebuild();
@@ -52,7 +52,7 @@ export function fileEditor(bench, onKind) {
     h(
       "div",
       { "data-field": "file" },
-      dropZone((file) => update({ file })),
+      dropZone((file) => update({ file, fresh: true })),
     ),
     choiceControl(kind, KINDS, (chosen) => update({ kind: chosen })),
     loaded.file && [
@@ -71,6 +71,7 @@ export async function readFile(signal) {
   if (!loaded.unread) return false;
   const { file, kind } = loaded;
   const reply = await upload(`/import/${kind}`, file, loaded.query, signal).catch((error) => {
+    signal.throwIfAborted();
     throw renamed(error, /^/, "file.");
   });
   signal.throwIfAborted();
@@ -80,6 +81,14 @@ export async function readFile(signal) {
     const curve = Object.fromEntries(Object.entries(reply.curve).filter(([, part]) => part !== null));
     state.market = { name: file.name, loaded: true, curve, valuation_date: reply.date ?? undefined };
   }
+  return true;
+}
+
+/** If the importer found a newly dropped file to be of the other kind, it is to be read as that. Gives whether so. */
+export function switchKind(error) {
+  const [, kind] = (error instanceof Problem && error.errors[0]?.message.match(/Import it as a (curve|history)/)) || [];
+  if (!kind || !loaded.fresh) return false;
+  Object.assign(loaded, { kind, query: {}, fresh: false });
   return true;
 }
 

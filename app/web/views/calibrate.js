@@ -6,7 +6,7 @@ import { inPercent, range } from "../format.js";
 import { choiceControl, flagControl } from "../forms/controls.js";
 import { renamed } from "../forms/errors.js";
 import { objectFields } from "../forms/fields.js";
-import { fileEditor, loaded, readFile, showNotes } from "../forms/file.js";
+import { fileEditor, loaded, readFile, showNotes, switchKind } from "../forms/file.js";
 import { curveFields, curveSource } from "../forms/market.js";
 import { isPercent } from "../forms/model.js";
 import { quotesEditor, quotesToSend } from "../forms/quotes.js";
@@ -54,7 +54,11 @@ function settingsEditor(bench) {
     parameters.map(({ name }) => name),
   );
   const form = { changed: bench.changed, hints: (name) => ({ percent: isPercent(type, name) }) };
-  const hints = (name, _, path) => ({ ...form.hints(name), folded: name !== "volatility" && path === `fixed.${name}` });
+  const inSight = ["volatility", settings.target === "quotes" && "mean_reversion"];
+  const hints = (name, _, path) => ({
+    ...form.hints(name),
+    folded: !inSight.includes(name) && path === `fixed.${name}`,
+  });
   const advice = settings.target === "curve" ? "A curve barely shows volatility, so it starts held. " : "";
   const withCurve = { path: "with_curve", label: "Take the price of risk from the curve", value: settings.with_curve };
   return [
@@ -125,6 +129,14 @@ function drawHistory(chart, { dates, rates }, level) {
   }));
 }
 
+/** The service's advice names fields of its API, where the page has controls. */
+const inPageWords = ({ message }) => ({
+  message: message
+    .replace("send `curve` to `/price` with the model", "tick “Fit the model to this curve” when you price with it")
+    .replace("in `fixed`", "under “Held fixed”")
+    .replace("`robust_standard_errors`", "the robust ones"),
+});
+
 /** The buttons that carry the fitted model to another view. */
 function onward(bench, result, market) {
   const use = (view, changes) => () => {
@@ -154,7 +166,7 @@ function onward(bench, result, market) {
 
 function create(bench) {
   const [curve, history] = [new Chart("Market curve", "tall"), new Chart("Rate history", "tall")];
-  const [quotes, residuals] = [new Chart("Quotes and model"), new Chart("Residuals")];
+  const [quotes, residuals] = [new Chart("Quotes and model", "tall"), new Chart("Residuals")];
   const [summary, marketInputs, invitation] = [h("div", { class: "holder" }), h("div"), h("div", { class: "holder" })];
   const notes = h("ul", { class: "notes" });
   const parts = [curve, history, quotes, residuals];
@@ -163,9 +175,16 @@ function create(bench) {
   showOnly();
 
   async function run({ signal, compute, collect, reveal }) {
-    if (await readFile(signal)) {
-      showMarket();
-      bench.page.remember();
+    try {
+      if (await readFile(signal)) {
+        showMarket();
+        bench.page.remember();
+      }
+    } catch (error) {
+      if (!switchKind(error)) throw error;
+      followFile(loaded.kind);
+      bench.rebuild();
+      return null;
     }
     showNotes(notes);
     const body = requestBody();
@@ -187,7 +206,7 @@ function create(bench) {
     const result = await compute("/calibrate", body).catch((error) => {
       throw renamed(error, /^history.*/, "file");
     });
-    collect(result);
+    collect({ warnings: result.warnings.map(inPageWords) });
     if (market && target !== "quotes") {
       const maturities = range(61, (index) => market.maturities.at(-1) * (index / 60) ** 2);
       drawCurve(curve, market, await compute("/term-structure", { model: result.model, maturities }));
@@ -210,7 +229,12 @@ function create(bench) {
     state.calibration.target === "quotes" && panel("Quotes", quotesEditor(bench)),
     panel("Market curve", showMarket()),
   ];
-  const outputs = [invitation, history.element, curve.element, columns(summary, quotes.element, residuals.element)];
+  const outputs = [
+    invitation,
+    history.element,
+    columns(curve.element, quotes.element),
+    columns(summary, residuals.element),
+  ];
   return { inputs, outputs, run };
 }
 

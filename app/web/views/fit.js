@@ -76,7 +76,7 @@ export function drawResiduals(chart, { residuals, target }) {
       },
     ],
     x: pointAxis(residuals, quoted ? "Expiry × length" : "Maturity"),
-    y: { label: `Model − market (bp${quoted ? " of normal volatility" : ""})`, zerolinecolor: colours.muted },
+    y: { label: `Model − market (${quoted ? "normal vol., " : ""}bp)`, zerolinecolor: colours.muted },
     hovermode: "closest",
   }));
 }
