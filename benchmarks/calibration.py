@@ -5,7 +5,6 @@ The fit is timed alone, from each side's own starts, and again with building the
 """
 
 import math
-import time
 from contextlib import contextmanager
 from datetime import date
 
@@ -16,6 +15,7 @@ from app.pricing.types import unwatched
 from app.tasks.base import run_to_end
 from app.tasks.calibration import CalibrationTask
 from app.tasks.intake import task_from_document
+from benchmarks.timing import best_times
 
 TODAY = date(2026, 1, 15)
 CURVE = {"times": [1, 2, 5, 10, 30], "zero_rates": [0.030, 0.032, 0.036, 0.040, 0.042]}
@@ -107,25 +107,14 @@ def quantlib_today():
         yield
 
 
-def _best_seconds(sides, rounds=100):
-    """The sides take turns, so that both meet the same machine."""
-    best = [math.inf] * len(sides)
-    for _ in range(rounds):
-        for index, side in enumerate(sides):
-            began = time.process_time()
-            side()
-            best[index] = min(best[index], time.process_time() - began)
-    return best
-
-
 def run():
     document = request()
     stage = task_from_document(CalibrationTask, document, Limits()).calibration.constant
     with quantlib_today():
         peer = QuantLibFit()
         our_error, their_error = residual(**stage.fit({}, unwatched).values), residual(*peer.fit())
-        ours, theirs = _best_seconds([lambda: stage.fit({}, unwatched), peer.fit])
-        our_whole, their_whole = _best_seconds([lambda: answer(document), lambda: QuantLibFit().fit_and_report()])
+        ours, theirs = best_times(lambda: stage.fit({}, unwatched), peer.fit)
+        our_whole, their_whole = best_times(lambda: answer(document), lambda: QuantLibFit().fit_and_report())
     return [
         _speed_row("Hull–White fitted to a 5×5 swaption grid, with the instruments built", ours, theirs, 5.0),
         _speed_row("The same from the raw quotes to a report on each", our_whole, their_whole, None),

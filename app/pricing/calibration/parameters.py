@@ -107,6 +107,11 @@ def inverse(information: Array, free: Sequence[bool]) -> Array:
         if any(free):
             covariance[block] = inverse(information[block], [True] * sum(free))
         return covariance
+    if len(free) == 2:
+        # The eigenvalue routine would take a tenth of a whole Hull–White fit.
+        (first, cross), (_, second) = information.tolist()
+        if min(first, second) > 1e-60 and (determinant := first * second - cross * cross) > 1e-6 * first * second:
+            return np.array([[second, -cross], [-cross, first]]) / determinant
     lengths = np.sqrt(np.abs(information.diagonal()) + 1e-60)
     outer = lengths[:, None] * lengths
     curvatures, directions = np.linalg.eigh(information / outer)
