@@ -4,7 +4,14 @@ from scipy import special, stats
 from scipy.stats import qmc
 
 from app.pricing.engines.monte_carlo.bridge import bridge_over
-from app.pricing.engines.monte_carlo.random_numbers import REPLICATES, SOBOL_DIMENSIONS, Stream, draw, to_normals
+from app.pricing.engines.monte_carlo.random_numbers import (
+    REPLICATES,
+    SOBOL_DIMENSIONS,
+    Stream,
+    draw,
+    to_normals,
+    to_rough_normals,
+)
 
 PSEUDO, SOBOL = Stream(7, sobol=False), Stream(7, sobol=True)
 
@@ -15,12 +22,15 @@ def drawn(stream, dimensions, paths, first=0, *, normal=True):
     return out
 
 
-def test_normal_quantiles_have_ten_digits_out_to_the_last_word():
+@pytest.mark.parametrize(
+    ("convert", "scratch", "accuracy"), [(to_normals, np.float64, 1e-10), (to_rough_normals, np.float32, 1e-6)]
+)
+def test_normal_quantiles_keep_their_digits_out_to_the_last_word(convert, scratch, accuracy):
     ends = np.unique(np.geomspace(1, 2**31, 2000).astype(np.int64)) - 1
     words = np.concatenate((ends, 2**32 - 1 - ends, np.arange(0, 2**32, 999_983))).astype(np.uint32)
     normals = np.empty(len(words))
-    to_normals(words, np.empty(len(words)), normals)
-    np.testing.assert_allclose(normals, special.ndtri((words + 0.5) / 2**32), rtol=1e-10, atol=1e-15)
+    convert(words, np.empty(len(words), scratch), normals)
+    np.testing.assert_allclose(normals, special.ndtri((words + 0.5) / 2**32), rtol=accuracy, atol=1e-15)
 
 
 @pytest.mark.parametrize(("normal", "law"), [(True, stats.norm), (False, stats.expon)], ids=["normal", "exponential"])

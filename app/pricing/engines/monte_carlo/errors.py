@@ -15,7 +15,7 @@ _RARE_JUMPS = 200
 # An event that none of n paths has met has a chance below this over n, with 99.7% confidence.
 _UNSEEN_EVENTS = 5.8
 # The accuracy of the normal quantiles, relative to the scatter that they cause.
-_QUANTILE_ERROR = 1e-10
+_SOBOL_QUANTILE_ERROR, _PSEUDO_QUANTILE_ERROR = 1e-10, 1e-6
 # A bump is noisy if its standard error is over this share of its effect,
 _NOISY_SHARE = 0.05
 # and over this share of the price's. Where paths move smoothly it is about a thousandth, as the bump is.
@@ -72,7 +72,8 @@ def read(sampler: Sampler, tally: Tally, risks: Risks, *, independent_paths: boo
     if rare_jumps:
         sampling += min(risks.expected_jumps, _UNSEEN_EVENTS / paths) * min(risks.jump_effect, 1.0) * gross
     rounding = 2 * EPSILON * (sampler.steps + 8) * (1 + abs(math.log(max(last_leg, 1e-300)))) * gross
-    floor = rounding + _QUANTILE_ERROR * unit * tally.reach + 1e-300
+    quantile_error = _SOBOL_QUANTILE_ERROR if sampler.sobol else _PSEUDO_QUANTILE_ERROR
+    floor = rounding + quantile_error * unit * tally.reach + 1e-300
     floor += sampler.fit_error * gross + sampler.underlying_error * max(1.0, last_leg)
 
     doubtful = False

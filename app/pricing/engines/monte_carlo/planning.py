@@ -17,7 +17,9 @@ _MOST_GROWTH = 32
 _SOBOL_RATE = 0.75
 # The share of the error that the bias may take before the steps are halved.
 _BIAS_SHARE = 0.4
-# A study may always take this long.
+# A study may take this share of the main run's time, so that time stays in proportion to the paths given,
+_STUDY_SHARE = 0.1
+# and always this long.
 _QUICK_SECONDS = 0.02
 # The share of the time that is spent on a target that cannot be reached, or that nobody asked for.
 _MODEST_SHARE = 1 / 8
@@ -72,8 +74,7 @@ class Planner:
             # Aim at a bias well under the sampling error that the main run is going to have.
             sampling = reading.sampling * (run.paths / main.paths) ** _SOBOL_RATE
             target = (sampling if settings.sobol else 3 * path_deviation / math.sqrt(main.paths)) / 2
-            share = 0.1 if self._experiment.main_measures_bias or not settings.sobol else 1.0
-            allowed = min(max(share * self.seconds(main), _QUICK_SECONDS), self._budget.seconds / 4)
+            allowed = min(max(_STUDY_SHARE * self.seconds(main), _QUICK_SECONDS), self._budget.seconds / 4)
         target, noise = max(target, reading.floor), reading.bias - reading.clear_bias
         if self._experiment.compares_given:
             target, noise = max(target, abs(reading.gap.value)), noise + reading.gap.error

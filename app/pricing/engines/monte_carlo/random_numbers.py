@@ -143,6 +143,36 @@ def to_normals(words: Words, logs: Array, out: Array) -> None:
             far -= 1
 
 
+_SINGLE_CENTRAL = interpolant(lambda s: _quantile_ratio((s + 1) * _CENTRAL_END / 2), 11).astype(np.float32)
+_SINGLE_ATANH = np.array([2 / (2 * n + 1) for n in range(4)], np.float32)
+_ROOT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
+# It is annotated for doubles, but compiles for the precision that it is given.
+_single_polynomial: Any = polynomial
+
+
+@lane_kernel
+def to_rough_normals(words: Words, logs: NDArray[np.float32], out: Array) -> None:
+    """The same to six digits, in single precision, which fits twice the paths into each instruction."""
+    one, far = np.float32(1), np.int32(0)
+    for p in range(len(words)):
+        # The distance from the nearer end keeps its digits in the tails.
+        end = (np.float32(np.int32(min(words[p], np.uint32(~words[p])))) + np.float32(0.5)) * np.float32(2.0**-31)
+        bits = np.float32(end * (one + one - end)).view(np.int32)
+        twos = np.int32(np.int32(bits - _ROOT_HALF_BITS) >> 23)
+        mantissa = np.int32(bits - (twos << 23)).view(np.float32)
+        ratio = (mantissa - one) / (mantissa + one)
+        logs[p] = np.float32(twos) * np.float32(-math.log(2)) - ratio * _single_polynomial(_SINGLE_ATANH, ratio * ratio)
+    for p in range(len(words)):
+        out[p] = _centred(words[p]) * _single_polynomial(_SINGLE_CENTRAL, logs[p] * np.float32(2 / _CENTRAL_END) - one)
+        far = np.int32(far + (logs[p] > np.float32(_CENTRAL_END)))
+    for p in range(len(words)):
+        if far == 0:
+            break
+        if logs[p] > np.float32(_CENTRAL_END):
+            out[p] = _centred(words[p]) * polynomial(_TAIL, (math.sqrt(logs[p]) - _TAIL_MIDDLE) / _TAIL_WIDTH)
+            far = np.int32(far - 1)
+
+
 @lane_kernel
 def _sobol_words(key: Any, directions: Words, paired: int, first: int, keys: Words, words: Words) -> None:
     for r in range(REPLICATES):
@@ -174,14 +204,17 @@ def _draw(
 ) -> None:
     paths, paired, first = out.shape[1], int(antithetic), first_path // REPLICATES
     words, keys, logs = np.empty(paths, np.uint32), np.empty(2 * REPLICATES, np.uint32), np.empty(paths)
-    root = _split_mix(0, key)
+    root, single_logs = _split_mix(0, key), np.empty(paths, np.float32)
     for row in range(len(dimensions)):
         dimension_key = _split_mix(root, dimensions[row])
         if dimensions[row] < len(directions):
             _sobol_words(dimension_key, directions[dimensions[row]], paired, first, keys, words)
         else:
             _pseudo_words(dimension_key, paired, first, words)
-        if row < normal_rows:
+        if row < normal_rows and not len(directions):
+            # Pseudo-random paths never come near six digits, and Sobol points may.
+            to_rough_normals(words, single_logs, out[row])
+        elif row < normal_rows:
             to_normals(words, logs, out[row])
         else:
             for p in range(paths):

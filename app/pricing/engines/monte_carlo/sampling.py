@@ -40,7 +40,7 @@ class Sampler:
             self._steering = find_steering(self._layout, self._probe, sobol=stream.sobol, one_payment=one_payment)
         if not all(map(math.isfinite, self._steering.typical)):
             raise Overflow
-        self.steps = grid.steps
+        self.steps, self.sobol = grid.steps, stream.sobol
         self.centres = np.array([*self._steering.typical, *[0.0] * len(halvings)])
         # Tallies are in this unit, so that fourth powers neither overflow nor underflow.
         self.unit = float(np.abs(self.centres).max())
