@@ -48,6 +48,9 @@ class Sheet:
     rows: list[Sequence[str]] = field(default_factory=list)
     numbers: list[int] = field(default_factory=list)
     row_word: str = "line"
+    # How many cells each row had in the file, empty ones included.
+    widths: list[int] = field(default_factory=list)
+    separator: str = ""
 
     def place(self, index: int) -> str:
         return f"{self.row_word} {self.numbers[index]}" + (f" of sheet {quoted(self.name)}" if self.name else "")
@@ -78,6 +81,7 @@ class SheetBuilder:
                 # Tuples of strings cost the garbage collector nothing, and its pauses stop every thread.
                 rows.append(tuple(row))
                 sheet.numbers.append(number)
+                sheet.widths.append(len(raw))
                 if len(rows) > MAX_ROWS or self._cells + width * len(rows) > MAX_CELLS:
                     raise too_large()
         self._cells += max(width * len(rows), read // 2)

@@ -73,6 +73,7 @@ _HEADING = re.compile(
     r"(?<![a-z])(dates?|datum|data|fecha|day|period|timestamp|as ?of)(?![a-z])|日付|基準日|日期", re.I
 )
 _SERIAL_ZERO = datetime.date(1899, 12, 30)
+_SHORT_ORDERS: tuple[DateOrder, ...] = ("dmy", "ymd")
 _ORDER_WORDS = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
 
 
@@ -131,6 +132,7 @@ def read_dates(
     last_year = datetime.date.today().year + (80 if future else 1)
     dates: dict[str, datetime.date] = {}
     unordered: dict[str, dict[str, str]] = {}
+    short: dict[str, dict[str, str]] = {}
     said: dict[str, None] = {}
     for cell in dict.fromkeys(cells):
         parts = _match(cell)
@@ -142,6 +144,9 @@ def read_dates(
         if "first" in parts:
             unordered[cell] = parts
             continue
+        if cell[0].isdigit() and len(parts["year"]) == 2 and "name" in parts:
+            short[cell] = parts
+            continue
         if "day" not in parts:
             said[_BY_PERIOD] = None
         try:
@@ -149,6 +154,9 @@ def read_dates(
         except ValueError:
             raise Refusal(FILE, f"{quoted(cell)} is not a date in the calendar. Correct it.") from None
     _require_years(list(dates))
+    if short:
+        dates |= _read_short(short, given, last_year, notes)
+        dates = {cell: dates[cell] for cell in cells if cell in dates}
     if unordered:
         converted = list(dates)
         dates |= _read_unordered(unordered, given, hint, last_year, notes)
@@ -157,6 +165,26 @@ def read_dates(
     if not future:
         notes.extend(_stray_date_notes(dates))
     return dates
+
+
+def _read_short(
+    cells: dict[str, dict[str, str]], given: DateOrder | None, last_year: int, notes: list[str]
+) -> dict[str, datetime.date]:
+    """13-Mar-24 is nearly always day first, but may be year first."""
+    numbered = {
+        cell: {"first": parts["day"], "second": str(_MONTHS[parts["name"].lower()]), "year": parts["year"]}
+        for cell, parts in cells.items()
+    }
+    readings = {order: [_in_order(parts, order, last_year) for parts in numbered.values()] for order in _SHORT_ORDERS}
+    fitting = {order: [*filter(None, found)] for order, found in readings.items() if None not in found}
+    # One impossible date is a slip of the hand, not a sign that the year comes first.
+    if ("ymd" if given == "ymd" else "dmy") not in fitting:
+        misfit = list(cells)[readings["ymd" if given == "ymd" else "dmy"].index(None)]
+        raise Refusal(FILE, f"{quoted(misfit)} is not a date in the calendar. Correct it.")
+    order = given if given in fitting else _choose_order(fitting, None, list(cells))[0]
+    assert order is not None
+    notes.append(f"Dates such as {quoted(next(iter(cells)))} were read as {_ORDER_WORDS[order]}.")
+    return dict(zip(cells, fitting[order], strict=True))
 
 
 def _require_years(cells: list[str]) -> None:

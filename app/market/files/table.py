@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
+from app.market.files.alignment import check_alignment
 from app.market.files.cells import Sheet, is_missing, is_number, quoted
 from app.market.files.dates import is_date_heading, looks_like_date, looks_like_day_count
 from app.market.files.options import FILE
@@ -152,7 +153,7 @@ def _table(sheet: Sheet, index: int, dated: bool, fits: Callable[[str], bool], t
     table.numeric = [column for column in range(len(sheet.rows[0])) if column != index and _is_numeric(table, column)]
     _check_other_rows(table)
     _read_headings(table)
-    _check_widths(table)
+    table.notes += check_alignment(sheet, rows, table.numeric)
     _check_one_table_across(table)
     return table
 
@@ -294,19 +295,3 @@ def _check_one_table_across(table: Table) -> None:
                 f"A second table, with its own {'dates' if table.dated else 'tenors'}, stands beside the first, "
                 f"from column {column + 1}. Send one table at a time.",
             )
-
-
-def _check_widths(table: Table) -> None:
-    """Decimal commas in a file separated by commas split each value in two."""
-    above = [row for row in table.sheet.rows[: table.rows[0]][-_SEARCH:] if sum(map(bool, row)) > 1]
-    if not above or table.sheet.row_word != "line":
-        return
-    headed = max(column for row in above for column, cell in enumerate(row) if cell)
-    for column in range(headed + 1, len(table.headings)):
-        for row in table.rows:
-            if is_number(table.sheet.rows[row][column]):
-                raise Refusal(
-                    FILE,
-                    f"There are more values in {table.sheet.place(row)} than headings. "
-                    "If they have decimal commas, put them in quotes or separate them with semicolons.",
-                )

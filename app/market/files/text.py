@@ -48,7 +48,7 @@ def read_text(content: bytes, notes: list[str]) -> Sheet:
     declared = re.match(r'"?sep=(.)"?[\r\n]', text)
     separator = declared[1] if declared and declared[1] not in '"\r' else _find_separator(text)
     try:
-        sheet = SheetBuilder().build(Sheet(), _rows(text, separator))
+        sheet = SheetBuilder().build(Sheet(separator=separator), _rows(text, separator))
     except csv.Error as error:
         raise Refusal(FILE, f"The file is not valid CSV ({error}). Look for a quote that is never closed.") from error
     if separator == _SPACES:

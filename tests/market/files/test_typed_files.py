@@ -200,3 +200,22 @@ def test_a_window_of_dates():
 def test_a_slipped_decimal_point_is_pointed_out():
     assert noted(curve("Tenor,Zero\n1Y,4.5\n2Y,0.045\n3Y,4.4\n"), 'at "2Y"')
     assert noted(history("Date,Rate\n2024-01-02,0.053\n2024-01-03,5.3\n"), "at 2024-01-03")
+
+
+def test_a_two_digit_year_beside_a_month_name():
+    day_first = "Date,Rate (%)\n" + "".join(f"{day}-Mar-24,4.5\n" for day in range(11, 26))
+    year_first = "Date,Rate (%)\n" + "".join(f"24-Mar-{day},4.5\n" for day in range(11, 14))
+    assert history(day_first)["dates"][:2] == ["2024-03-11", "2024-03-12"]
+    assert refusal(history, year_first).field == "date_order"
+    assert history(year_first, date_order="ymd")["dates"][:2] == ["2024-03-11", "2024-03-12"]
+    assert history(year_first, date_order="dmy")["dates"][:2] == ["2011-03-24", "2012-03-24"]
+
+
+def test_a_line_that_lost_a_cell_is_named():
+    text = "Date,1Y par,2Y par,5Y par\n2024-03-14,5.0,4.7,4.3\n2024-03-15,5.1,4.4"
+    assert noted(curve(text), "Short of cells: line 3")
+    assert not noted(curve(text + ","), "Short of cells")
+
+
+def test_decimal_commas_under_a_spare_heading_are_pointed_out():
+    assert noted(curve("Tenor,Zero rate (%),Comment\n1Y,4,25\n2Y,4,5\n", column="Zero rate"), "decimal commas")
