@@ -168,6 +168,16 @@ def draw_above_zero(means: Array, variances: Array, shocks: Array, drawn: Array)
             drawn[p] = other if variances[p] > _SWITCH * means[p] * means[p] else kept
 
 
+@inlined
+def _is_narrow(x: Array, decay: float, gain: float, from_zero: float, slope: float) -> bool:
+    """Whether every rate is positive, bounded, and far enough from zero for the quadratic draw."""
+    others = 0
+    for p in range(len(x)):
+        mean = decay * x[p] + gain
+        others += (x[p] < 0) | (mean > _HIGHEST_RATE) | (slope * x[p] + from_zero > _SWITCH * mean * mean)
+    return others == 0
+
+
 @lane_kernel
 def _walk_square_root(
     initial: float, table: Array, stops: Indices, shocks: Array, kicks: Array, states: Array, integrals: Array
@@ -183,16 +193,24 @@ def _walk_square_root(
             if len(kicks):
                 for p in range(paths):
                     x[p] += kicks[k, BEFORE, p]
-            for p in range(paths):
-                means[p] = min(decay * x[p] + gain, _HIGHEST_RATE)
-                # A rate below zero drifts without noise, and diffuses only for what is left after it reaches zero.
-                left = min(max(means[p] * inverse_gain, 0.0), 1.0)
-                variances[p] = slope * max(x[p], 0.0) + from_zero * left * left
-            draw_above_zero(means, variances, shocks[k], moved)
-            for p in range(paths):
-                area = weight * (x[p] + moved[p]) + offset
-                integral[p] += area - convexity * max(area, 0.0)
-                x[p] = moved[p]
+            if _is_narrow(x, decay, gain, from_zero, slope):
+                # The usual case, in one pass.
+                for p in range(paths):
+                    drawn = _quadratic_draw(decay * x[p] + gain, slope * x[p] + from_zero, shocks[k, p])
+                    area = weight * (x[p] + drawn) + offset
+                    integral[p] += area - convexity * max(area, 0.0)
+                    x[p] = drawn
+            else:
+                for p in range(paths):
+                    means[p] = min(decay * x[p] + gain, _HIGHEST_RATE)
+                    # A rate below zero drifts without noise, and diffuses only for what is left after it reaches zero.
+                    left = min(max(means[p] * inverse_gain, 0.0), 1.0)
+                    variances[p] = slope * max(x[p], 0.0) + from_zero * left * left
+                draw_above_zero(means, variances, shocks[k], moved)
+                for p in range(paths):
+                    area = weight * (x[p] + moved[p]) + offset
+                    integral[p] += area - convexity * max(area, 0.0)
+                    x[p] = moved[p]
             if len(kicks):
                 for p in range(paths):
                     x[p] += kicks[k, AFTER, p]
