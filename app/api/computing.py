@@ -91,7 +91,8 @@ def computing_route(
     async def compute(request: Request) -> Response:
         service, body = service_of(request), await request.body()
         if len(body) <= INLINE_BYTES and service.warm:
-            task = await small_task(service, task_type, parse_document(body, service.limits))
+            document = parse_document(body, service.limits)
+            task = await task_of(service, task_type, validate(task_type.request_type, document))
             request_hash = task.request_hash()
         else:
             task, request_hash = await service.in_thread(_prepare, service, task_type, body)
@@ -132,9 +133,8 @@ def computing_route(
     )
 
 
-async def small_task(service: Service, task_type: type[AnyTask], document: Any) -> AnyTask:
-    """The task of a document that is small enough to validate on the event loop."""
-    request = validate(task_type.request_type, document)
+async def task_of(service: Service, task_type: type[AnyTask], request: BaseModel) -> AnyTask:
+    """The task of a request that was small enough to validate on the event loop."""
     if is_quick_to_build(request):
         return task_from_request(task_type, request, service.limits)
     return await service.in_thread(task_from_request, task_type, request, service.limits)

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
+import orjson
 from pydantic import BaseModel
 
 from app.limits import Limits
@@ -63,8 +64,7 @@ class Task(ABC, Generic[Request]):
         return self.request.__pydantic_serializer__.to_json(self.request, exclude_none=True)
 
     def request_hash(self) -> str:
-        prefix = f"{self.kind}:{NUMERICS_VERSION}:".encode()
-        return hashlib.sha256(prefix + self.canonical_json()).hexdigest()
+        return hash_request(self.kind, self.request)
 
     def compute_now(self) -> Json:
         """Answer a task that is not a job. May raise `NeedsWorker`."""
@@ -81,6 +81,11 @@ class Task(ABC, Generic[Request]):
     def combine(self, state: Json, outputs: list[Json], checkpoint: Checkpoint) -> Json | Split:
         """Give the result, or another round, from the outputs in the order of their parts."""
         raise NotImplementedError(f"{self.kind} tasks do not split")
+
+
+def hash_request(kind: str, request: BaseModel) -> str:
+    """Of a request whose defaults are filled in. orjson writes its fields three times as fast as pydantic does."""
+    return hashlib.sha256(orjson.dumps((kind, NUMERICS_VERSION, request.__dict__), default=vars)).hexdigest()
 
 
 class Rounds(Protocol[Outcome]):

@@ -9,20 +9,23 @@ from fastapi import APIRouter
 from starlette.requests import Request
 from starlette.responses import Response
 
-from app.api.computing import INLINE_BYTES, raw_route, small_task
+from app.api.computing import INLINE_BYTES, raw_route, task_of
 from app.api.dispatch import Answer, answer_at_once, answer_by_jobs, answer_in_thread, order_of, wait_deadline
 from app.api.replies import job_json, json_reply, problem_of
 from app.api.schemas import BatchRequest, BatchResult
-from app.api.service import caller_of, service_of
+from app.api.service import Service, caller_of, service_of
 from app.limits import Limits
 from app.pricing.errors import Refusal
 from app.schemas.base import Input
 from app.schemas.documents import is_modest, parse_document, refuse_oversized
+from app.schemas.price import PriceRequest
 from app.schemas.problems import ProblemError
 from app.schemas.validation import validate
-from app.store.jobs import JobRecord, Order
+from app.store.jobs import Caller, JobRecord, Order
+from app.tasks.base import hash_request
 from app.tasks.catalogue import EXAMPLES
-from app.tasks.intake import task_from_document
+from app.tasks.intake import complete_result, task_from_document
+from app.tasks.plain_zero import price_plain_zero
 from app.tasks.price import PriceTask
 
 router = APIRouter()
@@ -51,24 +54,25 @@ async def price_batch(request: Request) -> Response:
     may_inline = service.warm and is_modest(body)
     items = [_item(_NOT_REACHED)] * len(documents)
     orders: dict[int, Order] = {}
+    plain = _PlainZeros(service)
     slice_ends = time.perf_counter() + _SLICE_SECONDS
     patience_ends = slice_ends + service.settings.max_batch_seconds
     batch_ends = slice_ends + _MOST_ALLOWANCES * service.settings.max_batch_seconds
     for index, document in enumerate(documents):
         try:
-            if may_inline and _is_small(document):
-                task = await small_task(service, PriceTask, document)
+            item = validate(PriceRequest, document) if may_inline and _is_small(document) else None
+            answer: bytes | Order | None = plain.answer(item) if item else None
+            if answer is None:
+                if item:
+                    task = await task_of(service, PriceTask, item)
+                else:
+                    task = await service.in_thread(_large_task, document, service.limits)
+                # Items that are each quick can add up to minutes. Past the batch's allowance they become jobs.
+                answer = await _answer(service, caller, task, patient=time.perf_counter() < patience_ends)
+            if isinstance(answer, bytes):
+                items[index] = b'{"result":%b}' % answer
             else:
-                task = await service.in_thread(_large_task, document, service.limits)
-            request_hash = task.request_hash()
-            result = answer_at_once(service, task, request_hash)
-            # Items that are each quick can add up to minutes. Past the batch's allowance they become jobs.
-            if result is None and not task.is_job and time.perf_counter() < patience_ends:
-                result = await answer_in_thread(service, caller, task, request_hash)
-            if result is None:
-                orders[index] = order_of(task, request_hash)
-            else:
-                items[index] = b'{"result":%b}' % result
+                orders[index] = answer
         except Exception as error:
             items[index] = _item(problem_of(error, caller.request_id))
         if (now := time.perf_counter()) > slice_ends:
@@ -77,10 +81,43 @@ async def price_batch(request: Request) -> Response:
             await asyncio.sleep(0)
             slice_ends = time.perf_counter() + _SLICE_SECONDS
     del documents
+    plain.report()
     answers = await answer_by_jobs(service, caller, list(orders.values()), wait_deadline(request))
-    for index, answer in zip(orders, answers, strict=True):
-        items[index] = _item(answer)
+    for index, outcome in zip(orders, answers, strict=True):
+        items[index] = _item(outcome)
     return json_reply(b'{"items":[%b]}' % b",".join(items))
+
+
+class _PlainZeros:
+    """Their metrics are counted once for the batch, as each count costs about as much as the formula."""
+
+    def __init__(self, service: Service) -> None:
+        self._service = service
+        self._hits = self._misses = 0
+
+    def answer(self, item: PriceRequest) -> bytes | None:
+        result, cache = price_plain_zero(item, self._service.limits), self._service.local_cache
+        if result is None:
+            return None
+        request_hash = hash_request(PriceTask.kind, item)
+        if encoded := cache.get(request_hash):
+            self._hits += 1
+            return complete_result(encoded, request_hash, cached=True)
+        self._misses += 1
+        cache.put(request_hash, encoded := orjson.dumps(result))
+        return complete_result(encoded, request_hash, cached=False)
+
+    def report(self) -> None:
+        self._service.metrics.local_hits.inc(self._hits)
+        self._service.metrics.misses.inc(self._misses)
+
+
+async def _answer(service: Service, caller: Caller, task: PriceTask, *, patient: bool) -> bytes | Order:
+    request_hash = task.request_hash()
+    result = answer_at_once(service, task, request_hash)
+    if result is None and patient and not task.is_job:
+        result = await answer_in_thread(service, caller, task, request_hash)
+    return result or order_of(task, request_hash)
 
 
 def _unpack(body: bytes, limits: Limits) -> list[Any]:

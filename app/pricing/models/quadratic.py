@@ -31,7 +31,7 @@ class QuadraticModel(Model):
     def zero_formulas(self) -> dict[str, ZeroFormula]:
         formulas = {}
         if self.has_closed_form:
-            formulas["closed_form"] = ZeroFormula(self._closed_zero, _closed_form_seconds)
+            formulas["closed_form"] = ZeroFormula(self.closed_zero, _closed_form_seconds)
         formulas["riccati"] = ZeroFormula(self._riccati_zero, self._riccati_seconds, self.riccati_gap)
         if self.jumps is not None:
             formulas["linearized_jumps"] = ZeroFormula(self._linearised_zero, self._riccati_seconds, _LINEARISED)
@@ -46,7 +46,7 @@ class QuadraticModel(Model):
             return BondExponent(*self.closed_form(maturity - time)[:4])
         return BondExponent(*self._riccati.exponent(self.initial, float(time), float(maturity))[:4])
 
-    def _closed_zero(self, start: float, maturity: float, checkpoint: Checkpoint) -> Zero:
+    def closed_zero(self, start: float, maturity: float, checkpoint: Checkpoint) -> Zero:
         return self._zero(self.closed_form(maturity - start))
 
     def _riccati_zero(self, start: float, maturity: float, checkpoint: Checkpoint) -> Zero:
