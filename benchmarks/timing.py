@@ -7,16 +7,23 @@ from typing import Any
 Row = dict[str, Any]
 
 # A quick call is repeated for about this long, so that the clock's own cost does not count.
-_BATCH_SECONDS = 0.01
+_BATCH_SECONDS = 0.001
+# Each side's turn holds as many batches as fit in this, so that it is not timed with the other's data in its caches.
+_TURN_SECONDS = 0.03
 
 
-def best_times(*works: Callable[[], object], rounds: int = 7) -> list[float]:
-    """Processor seconds for one call of each: they take turns after a warming call, and the best round counts."""
+def best_times(*works: Callable[[], object], rounds: int = 15) -> list[float]:
+    """Processor seconds for one call of each: they take turns after a warming call, and the best batch counts."""
     for work in works:
         work()
-    repeats = [max(1, int(_BATCH_SECONDS / max(_seconds(work, 1), 1e-6))) for work in works]
-    timings = [[_seconds(work, count) for work, count in zip(works, repeats, strict=True)] for _ in range(rounds)]
+    guesses = [max(_seconds(work, 1), 1e-6) for work in works]
+    timings = [[_turn(work, guess) for work, guess in zip(works, guesses, strict=True)] for _ in range(rounds)]
     return [min(column) for column in zip(*timings, strict=True)]
+
+
+def _turn(work: Callable[[], object], guess: float) -> float:
+    count = max(1, int(_BATCH_SECONDS / guess))
+    return min(_seconds(work, count) for _ in range(max(1, int(_TURN_SECONDS / (count * guess)))))
 
 
 def _seconds(work: Callable[[], object], count: int) -> float:

@@ -156,7 +156,7 @@ class PriceTask(MethodicalTask[PriceRequest]):
             key = tuple(times)
             if key not in known:
                 tolerance = min(max(self.tolerance / 100, 1e-9), 1e-8)
-                known[key] = discounting.best_discounts(self.market, key, tolerance, checkpoint).prices
+                known[key] = discounting.best_prices(self.market, key, tolerance, checkpoint)
             return known[key]
 
         return discount

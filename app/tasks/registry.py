@@ -36,6 +36,7 @@ def warm_up() -> None:
         for instrument in (body["instrument"], EXAMPLES["hull_white"]["instrument"]):
             for method in ("auto", "pde"):
                 _run(PriceTask, body | {"instrument": instrument, "method": method, "tolerance": 1e-3})
+    _run(PriceTask, EXAMPLES["vasicek"] | {"method": "pde", "greeks": True})
     for body in WARMING:
         _run(CalibrationTask, body)
 

@@ -65,6 +65,16 @@ def best_discounts(
     return by_pde(market, maturities, tolerance, checkpoint)
 
 
+def best_prices(market: Market, times: Sequence[float], tolerance: float, checkpoint: Checkpoint) -> list[float]:
+    """The discount factors alone, which a curve gives for next to nothing."""
+    if market.curve is None:
+        return best_discounts(market, times, tolerance, checkpoint).prices
+    logs = [market.curve.log_discount(time) for time in times]
+    if max(logs, default=0.0) >= 709:
+        raise Overflow
+    return [math.exp(each) for each in logs]
+
+
 def with_gaps(
     market: Market, approximate: Discounts, times: Sequence[float], tolerance: float, checkpoint: Checkpoint
 ) -> Discounts:

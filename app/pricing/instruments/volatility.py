@@ -14,6 +14,7 @@ from app.pricing.types import EPSILON
 VolatilityKind = Literal["normal", "black"]
 
 _DENSITY_AT_ZERO = 1.0 / math.sqrt(2.0 * math.pi)
+_ROOT_HALF = math.sqrt(0.5)
 # The search for a volatility spans this many factors of e on each side of its first guess.
 _LOG_REACH = 60.0
 # A deviation below this has no time value that a double could show, and spares a division by zero.
@@ -103,12 +104,22 @@ class VolatilityQuote:
         deviation = volatility * self._root_life + _LEAST_DEVIATION
         if kind == "normal":
             distance = (self._high - self._low) / deviation
-            value = deviation * (_density(distance) - distance * ndtr(-distance))
+            value = deviation * (_density(distance) - distance * _below(-distance))
         else:
-            upper = np.log(self._low / self._high) / deviation + 0.5 * deviation
-            value = self._low * ndtr(upper) - self._high * ndtr(upper - deviation)
+            upper = _log(self._low / self._high) / deviation + 0.5 * deviation
+            value = self._low * _below(upper) - self._high * _below(upper - deviation)
         return self._total(self._weight * value)
 
 
+def _log(ratio: Any) -> Any:
+    return math.log(ratio) if isinstance(ratio, float) and ratio > 0.0 else np.log(ratio)
+
+
+def _below(distance: Any) -> Any:
+    return math.erfc(-distance * _ROOT_HALF) / 2 if isinstance(distance, float) else ndtr(distance)
+
+
 def _density(distance: Any) -> Any:
+    if isinstance(distance, float):
+        return _DENSITY_AT_ZERO * math.exp(-0.5 * min(abs(distance), _FARTHEST) ** 2)
     return _DENSITY_AT_ZERO * np.exp(-0.5 * np.minimum(abs(distance), _FARTHEST) ** 2)

@@ -96,6 +96,11 @@ class Model(ABC):
         """Where the paths that matter lie, from `times[0]` on. The PDE checks this, and widens it if need be."""
         return linearised_envelope(self, times, deviations)
 
+    @property
+    def has_exact_envelope(self) -> bool:
+        """Whether the state is normal, so that the envelope's `deviations` say how rarely a path leaves it."""
+        return False
+
     def scheme(self) -> "Scheme":
         """How the simulator steps the state."""
         from app.pricing.schemes import GeneralScheme

@@ -59,6 +59,10 @@ class Gaussian(AffineModel):
             rate_slope=np.ones(len(middle)),
         )
 
+    @property
+    def has_exact_envelope(self) -> bool:
+        return self.jumps is None
+
     def scheme(self) -> "schemes.Scheme":
         return schemes.GaussianScheme(self)
 

@@ -12,7 +12,7 @@ from app.pricing.engines.pde.fitting import Fitter
 from app.pricing.engines.pde.frame import Reach
 from app.pricing.engines.pde.lattice import Lattice
 from app.pricing.engines.pde.layout import plan
-from app.pricing.engines.pde.rollback import Rollback, claim_events
+from app.pricing.engines.pde.rollback import Rollback, claim_events, place
 from app.pricing.types import unwatched
 from app.schemas.price import PriceRequest
 from app.tasks.price import PriceTask
@@ -38,8 +38,9 @@ def on_levels(market, instrument, levels=LEVELS):
     problem = problem_of(market, instrument)
     events, model = claim_events(*problem), problem.market.model
     layout, fitter = plan([model], events, Reach()), Fitter(problem.market, events.times)
+    placed = place(problem.claim, layout.times)
     lattices = [Lattice(model, layout, level, unwatched) for level in levels]
-    return np.array([Rollback(each, fitter.terms(each, 0.0), problem.claim).at_start()[0] for each in lattices])
+    return np.array([Rollback(each, fitter.terms(each, 0.0), placed).at_start()[0] for each in lattices])
 
 
 @pytest.mark.parametrize(
@@ -148,3 +149,10 @@ def test_ripples_from_a_quiet_spell_before_a_noisy_one():
     volatility = {"times": [0, 2.2], "values": [1e-9, 0.01]}
     market = FLAT | {"model": {"type": "hull_white", "mean_reversion": 10, "volatility": volatility}}
     assert price(market, zero_bond(5), method="pde", tolerance=1e-3).agrees_with(Price(math.exp(-0.2)))
+
+
+def test_a_tiny_price_with_jumps_keeps_its_digits():
+    jumps = {"intensity": 0.01, "size": {"type": "exponential", "mean": 1e-4}}
+    model = {"type": "merton", "short_rate": 0.05, "drift": 0.02, "volatility": 0.003, "jumps": jumps}
+    true = math.exp(-3 - 36 + 0.003**2 * 60**3 / 6 + 0.01 * (math.log1p(6e-3) / 1e-4 - 60))
+    assert price({"model": model}, zero_bond(60), method="pde").agrees_with(Price(true, 1e-12 * true))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from app.pricing.compiled import kernel
 from app.pricing.types import Array
 
 # Each level is twice the one before last, so the fourth-order error falls by exactly 4 a level.
@@ -13,10 +14,8 @@ FEWEST_LEVELS = 4
 
 def richardson(levels: Sequence[int], values: Array, order: int = 4) -> Array:
     """Remove the even powers below `order` from each run of consecutive levels. Levels are the first axis."""
-    squares = (np.array(levels, dtype=float) ** 2).reshape(-1, *[1] * (values.ndim - 1))
-    for gap in range(1, order // 2):
-        values = values[1:] + (values[1:] - values[:-1]) / (squares[gap:] / squares[:-gap] - 1)
-    return values
+    improved = _richardson(np.array(levels, dtype=float), values.reshape(len(values), -1), order)
+    return improved.reshape(-1, *values.shape[1:])
 
 
 def extrapolate(levels: Sequence[int], values: Array, *, smooth: bool, order: int = 4) -> tuple[Array, Array]:
@@ -25,13 +24,32 @@ def extrapolate(levels: Sequence[int], values: Array, *, smooth: bool, order: in
     Where the last two changes shrink at the rate that theory gives, the remaining error is a known fraction of the
     last. Otherwise, and whenever the problem is not `smooth` at these levels, the bound is all the recent movement.
     """
-    improved = richardson(levels, values, order)
-    changes = improved[1:] - improved[:-1]
-    last, before = np.abs(changes[-1]), np.abs(changes[-2])
-    error = 2 * (last + before)
-    if not smooth:
-        earlier = np.abs(changes[-3]) if len(changes) > 2 else np.inf
-        return improved[-1], error + earlier / 2 + np.abs(values[-1] - values[-2]) / 4
-    rate = 2.0 ** (order / 2)
-    regular = (changes[-1] * changes[-2] > 0) & (before > 0.7 * rate * last) & (before < 1.6 * rate * last)
-    return improved[-1], np.where(regular, 2 * np.maximum(last, before / rate), error)
+    best, errors = _extrapolate(np.array(levels, dtype=float), values.reshape(len(values), -1), smooth, order)
+    return best.reshape(values.shape[1:]), errors.reshape(values.shape[1:])
+
+
+@kernel
+def _richardson(levels: Array, values: Array, order: int) -> Array:
+    improved = values.copy()
+    for gap in range(1, order // 2):
+        for row in range(len(levels) - 1, gap - 1, -1):
+            weight = 1 / ((levels[row] / levels[row - gap]) ** 2 - 1)
+            for j in range(values.shape[1]):
+                improved[row, j] += weight * (improved[row, j] - improved[row - 1, j])
+    return improved[order // 2 - 1 :]
+
+
+@kernel
+def _extrapolate(levels: Array, values: Array, smooth: bool, order: int) -> tuple[Array, Array]:
+    improved, rate = _richardson(levels, values, order), 2.0 ** (order / 2)
+    errors = np.empty(values.shape[1])
+    for j in range(len(errors)):
+        change, change_before = improved[-1, j] - improved[-2, j], improved[-2, j] - improved[-3, j]
+        last, before = abs(change), abs(change_before)
+        errors[j] = 2 * (last + before)
+        if not smooth:
+            earlier = abs(improved[-3, j] - improved[-4, j]) if len(improved) > 3 else np.inf
+            errors[j] += earlier / 2 + abs(values[-1, j] - values[-2, j]) / 4
+        elif change * change_before > 0 and 0.7 * rate * last < before < 1.6 * rate * last:
+            errors[j] = 2 * max(last, before / rate)
+    return improved[-1], errors

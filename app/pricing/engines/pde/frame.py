@@ -96,10 +96,11 @@ def _union(envelopes: list[Envelope]) -> Envelope:
     return Envelope(low, centre, high)
 
 
-def grid_volatility(model: Model, times: Array, z: Array) -> Array:
-    """The volatility of the grid coordinate at one point for each time."""
-    variance = np.broadcast_to(model.variance(times, to_state(model, z)), z.shape)
-    return np.sqrt(variance) / (2 * np.abs(z) if model.floor is Floor.VANISHING else 1.0)
+def grid_variance(model: Model, times: Array, z: Array) -> Array:
+    """The variance rate of the grid coordinate at one point for each time."""
+    return model.variance(times, to_state(model, z)) / (
+        4 * z * z if model.floor is Floor.VANISHING else np.ones(len(z))
+    )
 
 
 class Frame(NamedTuple):
@@ -116,7 +117,7 @@ class Frame(NamedTuple):
     floor_node: int
     centre: Array
     # At each time, the coarsest grid's inner node nearest to the centre.
-    central_nodes: Sequence[int] = ()
+    central_nodes: Indices = np.empty(0, dtype=np.intp)
 
     def central_cells(self, cells: int) -> Array:
         """The width of the cell at the centre, at each time."""
@@ -126,7 +127,7 @@ class Frame(NamedTuple):
     def centred(self, cells: int) -> "Frame":
         shape = (self.centre - self.origin) / self.width
         position = ((np.arcsinh(shape) if self.stretched else shape) - self.first) * (cells / (self.last - self.first))
-        return self._replace(central_nodes=[min(max(round(node), 1), cells - 1) for node in position.tolist()])
+        return self._replace(central_nodes=np.minimum(np.maximum(position + 0.5, 1), cells - 1).astype(np.intp))
 
 
 def moving_frame(model: Model, probes: Array, wide: Band, knots: Indices, reach: Reach) -> Frame:

@@ -119,6 +119,33 @@ def exercise(
 
 
 @kernel
+def hidden_errors(
+    margins: Array,
+    earlier: Array,
+    level: int,
+    earlier_level: int,
+    times: Array,
+    spreading_levels: Array,
+    jump_intensity: float,
+) -> Array:
+    """For each exercise, the error on which all coarse levels can agree, so that comparing them would show nothing.
+
+    A row of `margins` is what `exercise` gave, and the index of its time. `earlier` has those of a coarser level.
+    """
+    errors = np.zeros(len(margins))
+    for i in range(len(margins)):
+        deciding, distance, spread, knot = margins[i, 0], margins[i, 1], margins[i, 2], int(margins[i, 3])
+        # The grid's bias in the value that decides may tip the decision in nearly every state.
+        bias = abs(deciding - earlier[i, 0]) / ((level / earlier_level) ** 2 - 1) if earlier_level else 0.0
+        if 8 * bias > spread and distance < 2 * bias + 16 * spread:
+            errors[i] += 2 * bias
+        # Paths that lie within one cell read a kink in that cell no better than to a share of the cell.
+        if level < 1.5 * spreading_levels[knot] and distance < 2 * spread:
+            errors[i] += spread / (4 * level) * np.exp(jump_intensity * (times[0] - times[knot]))
+    return errors
+
+
+@kernel
 def interpolation_weights(nodes: Array, point: float, floor_node: int) -> Array:
     """Weights on the nodes that read a smooth function at a point at or above `floor_node`."""
     size = 2 * _HALF_STENCIL

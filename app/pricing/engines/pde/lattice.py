@@ -42,7 +42,8 @@ class Slab(NamedTuple):
     def discounts(self, scales: Array | None, log_steps: Array | None) -> Array:
         """The half-step discounts at the start and at the end of each step."""
         span = slice(self.first, self.last)
-        scales, log_steps = (_NOTHING if terms is None else terms[span] for terms in (scales, log_steps))
+        scales = _NOTHING if scales is None else scales[span]
+        log_steps = _NOTHING if log_steps is None else log_steps[span]
         exponents = discount_exponents(self.times, self.rates, scales, log_steps)
         return np.exp(exponents, out=exponents)
 
@@ -106,7 +107,7 @@ class Lattice:
         times = self.times[span]
         nodes, middle = place_nodes(self._origin[span], self._width[span], self.shape, model.floor is Floor.VANISHING)
         halfway = midpoints(times)[:, None]
-        drift, variance = np.empty((2, *middle.shape))
+        drift, variance = np.empty(middle.shape), np.empty(middle.shape)
         drift[:], variance[:] = model.drift(halfway, middle), model.variance(halfway, middle)
         on_floor, reflecting = self._on_floor[first:last], model.floor is Floor.REFLECTING
         weights = half_step_weights(

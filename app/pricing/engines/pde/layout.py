@@ -15,7 +15,7 @@ from app.pricing.engines.pde.frame import (
     Frame,
     Reach,
     band,
-    grid_volatility,
+    grid_variance,
     moving_frame,
     probe_times,
     rigid_frame,
@@ -24,15 +24,18 @@ from app.pricing.engines.pde.frame import (
 from app.pricing.errors import OutOfReach
 from app.pricing.formulas.closed_forms import decay_mean
 from app.pricing.models.base import Floor, Model
-from app.pricing.models.envelopes import accumulate, midpoints
+from app.pricing.models.envelopes import midpoints
 from app.pricing.types import Array
 
 _FEWEST_STEPS = 5
 _MOST_STEPS = 1_000_000
-_SMOOTH_CELLS, _KINKED_CELLS = 16, 24
+_FEWEST_CELLS = 16
+_NUDGES = np.array([[0.0], [1e-7]])
+# The narrowest frame's own ripples are lost in rounding.
+_LEAST_VARIANCE = (NARROWEST / 8) ** 2
 # Steps before a kink are even in the root of the time to it. At this ratio of that step to the cell, in units of
 # volatility, Crank–Nicolson damps the kink's ripples without a first-order start (Reisinger and Whitley).
-_KINK_MESH_RATIO = 0.55
+_KINK_MESH_RATIO = 0.5
 
 
 class Events(NamedTuple):
@@ -78,18 +81,18 @@ def plan(models: Sequence[Model], events: Events, reach: Reach) -> Layout:
     settled = min(settled, start + leaving_time(model, start))
     probes = probe_times(edges)
     wide = band(models, probes, settled, reach)
-    reversion = _reversion(model, probes, wide)
-    demand, steepness = _demand(model, probes, wide, reversion)
+    motion = _motion(model, probes, wide)
+    demand, steepness = _demand(model, probes, wide, motion)
     if not demand[-1] < _MOST_STEPS:
         raise OutOfReach("`pde` would need too many time steps. Lower the mean reversion, jump intensity or maturity.")
-    cells = (_KINKED_CELLS if len(events.kinks) else _SMOOTH_CELLS) + 2 * int(min(steepness / 6, 56))
+    cells = _FEWEST_CELLS + 2 * int(min(steepness / 6, 56))
     cells += 8 if model.jumps else 0
     strides, resolving_level = np.empty(0), 0.0
     if len(events.kinks):
-        strides, resolving_level = _kink_strides(model, events, probes, wide, cells, settled)
+        strides, resolving_level = _kink_strides(model, events, probes, wide, motion, cells, settled)
     times, anchors = _march(edges, probes, demand, events.kinks, strides)
     frame = _frame(models, times, cells, settled, reach)
-    spreading_levels, damping_level = _noise_levels(model, probes, wide, reversion, settled, times, frame, cells)
+    spreading_levels, damping_level = _noise_levels(model, probes, motion, settled, times, frame, cells)
     layer = floor_layer(model, times, frame, cells)
     return Layout(times, anchors, cells, reach, settled, resolving_level, damping_level, spreading_levels, frame, layer)
 
@@ -99,61 +102,82 @@ def _frame(
 ) -> Frame:
     probes = probe_times(times)
     wide = band(models, probes, settled, reach)
-    knots = np.searchsorted(probes, times)
+    knots = probes.searchsorted(times)
     if models[0].jumps is None:
         return moving_frame(models[0], probes, wide, knots, reach).centred(cells)
-    core = _core(models[0], probes, wide, settled, reach.crowded)
+    core = _core(models[0], probes, _motion(models[0], probes, wide), settled, reach.crowded)
     return rigid_frame(models[0], wide, knots, reach, core, cells, floor_node).centred(cells)
 
 
-def _volatility(model: Model, probes: Array, wide: Band) -> Array:
-    return grid_volatility(model, midpoints(probes), np.abs(wide.centre[1:]) + wide.above[1:] / 8)
+class _Motion(NamedTuple):
+    """Near the centre, between each two probes."""
+
+    spans: Array
+    reversion: Array
+    # Of the grid coordinate.
+    variance: Array
 
 
-def _core(model: Model, probes: Array, wide: Band, settled: float, kinked: bool) -> float:
+def _motion(model: Model, probes: Array, wide: Band) -> _Motion:
+    middle, x = midpoints(probes), to_state(model, wide.centre[1:]) + _NUDGES
+    drift = model.drift(middle, x) + 0 * x
+    variance = grid_variance(model, middle, np.abs(wide.centre[1:]) + wide.above[1:] / 8)
+    return _Motion(probes[1:] - probes[:-1], (drift[0] - drift[1]) / _NUDGES[1, 0], variance)
+
+
+def _core(model: Model, probes: Array, motion: _Motion, settled: float, kinked: bool) -> float:
     """Twice the state's spread by the first kink. Jumps count unless a kink could meet the paths that had none."""
-    early, jumps = probes[:-1] < settled, model.jumps
-    variance = float((_volatility(model, probes, wide) ** 2 * np.diff(probes))[early].sum())
+    variance, jumps = float((motion.variance * motion.spans)[probes[:-1] < settled].sum()), model.jumps
     if jumps and model.floor is Floor.NONE:
         count = jumps.intensity * (settled - float(probes[0]))
         variance += count * jumps.second_moment if count > 12 or not kinked else 0.0
     return 2 * math.sqrt(variance)
 
 
-def _reversion(model: Model, probes: Array, wide: Band) -> Array:
-    x = to_state(model, wide.centre[1:]) + np.array([[0.0], [1e-7]])
-    drift = np.broadcast_to(model.drift(midpoints(probes), x), x.shape)
-    return (drift[0] - drift[1]) / 1e-7
-
-
 def _noise_levels(
-    model: Model, probes: Array, wide: Band, reversion: Array, settled: float, times: Array, frame: Frame, cells: int
+    model: Model, probes: Array, motion: _Motion, settled: float, times: Array, frame: Frame, cells: int
 ) -> tuple[Array, float]:
     """The layout's `spreading_levels` and `damping_level`.
 
     Central differences carry a sawtooth in from the edges. Noise that spans a cell damps it, and so do jumps.
     """
-    source, slope = _volatility(model, probes, wide) ** 2, -2 * np.maximum(reversion, 0.0)
-    cell, variance = frame.central_cells(cells), accumulate(probes, 0.0, source, slope)
-    spreading_levels = cell / np.sqrt(np.interp(times, probes, variance) + 1e-300)
-    if model.jumps and model.floor is Floor.NONE and model.jumps.intensity > 4 * reversion.max():
-        return spreading_levels, 0.0
-    # The frame starts as wide as it is when settled, so the noise need only keep up that spread.
-    kept_up = accumulate(probes, float(np.interp(settled, probes, variance)), source, slope)
-    noise = np.sqrt(np.interp(times, probes, np.where(probes < settled, kept_up, variance)))
-    return spreading_levels, 1.5 * float((cell / np.maximum(noise, NARROWEST / 8)).max())
+    levels, damping = _cells_over_noise(probes, *motion, settled, times, frame.central_cells(cells))
+    if model.jumps and model.floor is Floor.NONE and model.jumps.intensity > 4 * motion.reversion.max():
+        return levels, 0.0
+    return levels, 1.5 * damping
 
 
-def _demand(model: Model, probes: Array, wide: Band, reversion: Array) -> tuple[Array, float]:
+@kernel
+def _cells_over_noise(
+    probes: Array, spans: Array, reversion: Array, source: Array, settled: float, times: Array, cell: Array
+) -> tuple[Array, float]:
+    """At each time; and the largest, given that the frame starts as wide as it is when settled."""
+    variance, kept = np.zeros(len(probes)), np.ones(len(probes))
+    for i in range(len(spans)):
+        decay = 2 * max(reversion[i], 0.0) * spans[i]
+        lost = -math.expm1(-decay)
+        variance[i + 1] = variance[i] * (1 - lost) + source[i] * spans[i] * (lost / decay if decay > 0 else 1.0)
+        kept[i + 1] = kept[i] * (1 - lost)
+    at_settled = variance[min(int(np.searchsorted(probes, settled)), len(spans))]
+    levels, largest = np.empty(len(times)), 0.0
+    for n in range(len(times)):
+        i = min(max(int(np.searchsorted(probes, times[n])), 1), len(spans))
+        share = (probes[i] - times[n]) / spans[i - 1]
+        own = variance[i] + (variance[i - 1] - variance[i]) * share
+        levels[n] = cell[n] / math.sqrt(max(own, 1e-300))
+        early = at_settled * (kept[i] + (kept[i - 1] - kept[i]) * share) if times[n] < settled else 0.0
+        largest = max(largest, cell[n] / math.sqrt(max(own + early, _LEAST_VARIANCE)))
+    return levels, largest
+
+
+def _demand(model: Model, probes: Array, wide: Band, motion: _Motion) -> tuple[Array, float]:
     """The running count of steps that the model needs, and how many e-folds a bond's value spans below the centre."""
-    spans, tau = np.diff(probes), probes[-1] - probes[0]
-    centre = wide.centre[1:]
-    x = to_state(model, np.stack((centre - wide.below[1:], centre, centre + wide.above[1:] / 4)))
-    pace = np.abs(reversion) / 2 + (model.jumps.intensity / 1.5 if model.jumps else 0.0)
+    tau, centre = probes[-1] - probes[0], wide.centre[1:]
+    pace = np.abs(motion.reversion) / 2 + (model.jumps.intensity / 1.5 if model.jumps else 0.0)
     steepness = 0.0
     if model.scaled_fit_shift is None:
-        rates = model.rate(x)
-        duration = tau * decay_mean(max(float(reversion @ spans), -10.0))
+        rates = model.rate(to_state(model, np.array((centre - wide.below[1:], centre, centre + wide.above[1:] / 4))))
+        duration = tau * decay_mean(max(float(motion.reversion @ motion.spans), -10.0))
         steepness = duration * max(float((rates[1] - rates[0]).max()), 0.0)
         pace = np.maximum(pace, np.minimum(np.abs(rates[2] - rates[1]) / 2, 100 / tau))
     steps = _steps_needed(probes, pace, wide.centre, wide.below + wide.above, _FEWEST_STEPS + min(steepness, 300) / 4)
@@ -177,23 +201,22 @@ def _steps_needed(probes: Array, pace: Array, centre: Array, width: Array, fewes
 
 
 def _kink_strides(
-    model: Model, events: Events, probes: Array, wide: Band, cells: int, settled: float
+    model: Model, events: Events, probes: Array, wide: Band, motion: _Motion, cells: int, settled: float
 ) -> tuple[Array, float]:
     """The step in root time before each kink, and the layout's `resolving_level`."""
-    volatility = _volatility(model, probes, wide)
-    at_kinks = np.searchsorted(probes, events.kinks)
+    at_kinks = probes.searchsorted(events.kinks)
     width = wide.below + wide.above
     cell = coarsest = width[at_kinks] / cells
     if model.floor is Floor.NONE or wide.lowest <= 0:
         cell = cell * CROWDING / math.sinh(CROWDING)
         coarsest = 1.25 * cell if model.floor is Floor.NONE else coarsest
     if model.jumps:
-        core = min(max(_core(model, probes, wide, settled, True), width[-1] / 300), width[-1] / 6)
+        core = min(max(_core(model, probes, motion, settled, True), width[-1] / 300), width[-1] / 6)
         cell = np.full(len(at_kinks), 2 * core * math.asinh(width[-1] / 2 / core) / cells)
         coarsest = np.maximum(2 * cell, coarsest / 2)
     firsts = np.concatenate(([0], at_kinks[:-1]))
-    strongest = np.maximum.reduceat(volatility[: at_kinks[-1]], firsts)
-    spread = np.sqrt(np.add.reduceat((volatility**2 * np.diff(probes))[: at_kinks[-1]], firsts))
+    strongest = np.sqrt(np.maximum.reduceat(motion.variance[: at_kinks[-1]], firsts))
+    spread = np.sqrt(np.add.reduceat((motion.variance * motion.spans)[: at_kinks[-1]], firsts))
     with np.errstate(divide="ignore"):
         # Mean reversion takes over the damping far from the kink, so the count of these steps can be capped.
         strides = np.maximum(_KINK_MESH_RATIO * cell / strongest, np.sqrt(events.kinks - probes[firsts]) / 200)

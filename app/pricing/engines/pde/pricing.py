@@ -8,10 +8,11 @@ import numpy as np
 from app.pricing.claims import Style
 from app.pricing.engines.pde.extrapolation import richardson
 from app.pricing.engines.pde.fitting import Fitter
+from app.pricing.engines.pde.kinks import hidden_errors
 from app.pricing.engines.pde.lattice import Lattice
 from app.pricing.engines.pde.layout import Events, Layout
 from app.pricing.engines.pde.refinement import UNRESOLVED, Domain, Level, Refined, find_domain, refine
-from app.pricing.engines.pde.rollback import Rollback, claim_events
+from app.pricing.engines.pde.rollback import Placed, Rollback, claim_events, place
 from app.pricing.errors import OutOfReach, Overflow
 from app.pricing.market import Problem
 from app.pricing.types import EPSILON, Array, Checkpoint, Estimate, portion
@@ -23,6 +24,7 @@ class Solution(NamedTuple):
     # Absent when the claim ends at the valuation time.
     layout: Layout | None = None
     refined: Refined | None = None
+    unit: float = 1.0
 
     def reprice(self, problem: Problem, checkpoint: Checkpoint) -> float:
         """Price a bumped copy on the same grids, so that their error cancels in the difference."""
@@ -31,8 +33,9 @@ class Solution(NamedTuple):
         model = problem.market.model
         layout = self.layout if model is self.problem.market.model else self.layout.refitted(model)
         levels, pricer = self.refined.levels, _Pricer(problem, claim_events(*self.problem))
+        lattices = (Lattice(model, layout, level, checkpoint) for level in levels)
         with np.errstate(all="ignore"):
-            values = np.array([pricer.solve(Lattice(model, layout, level, checkpoint)).values for level in levels])
+            values = np.array([pricer.solve(lattice, self.unit).values for lattice in lattices])
         return pricer.settle(richardson(levels, values, self.refined.order)[-1])
 
 
@@ -47,9 +50,10 @@ def solve(problem: Problem, tolerance: float, checkpoint: Checkpoint) -> Solutio
     with np.errstate(all="ignore"):
         domain = find_domain(market, events, tolerance, portion(checkpoint, 0.0, 0.0))
         gross, dearest = _gross_value(problem, domain)
+        unit = min(gross, 1.0)
 
         def on_level(lattice: Lattice) -> Level:
-            values, fitting_error, hidden = pricer.solve(lattice)
+            values, fitting_error, hidden = pricer.solve(lattice, unit)
             hidden = dearest * hidden + gross * domain.layout.layer.error(lattice.level)
             return Level(values, gross * (domain.leak + lattice.rounding + fitting_error), hidden)
 
@@ -62,7 +66,7 @@ def solve(problem: Problem, tolerance: float, checkpoint: Checkpoint) -> Solutio
     error = float(refined.errors.sum())
     if not error <= 0.01 * gross + 1e-300:
         raise OutOfReach(UNRESOLVED)
-    return Solution(Estimate(pricer.settle(refined.values), error), problem, domain.layout, refined)
+    return Solution(Estimate(pricer.settle(refined.values), error), problem, domain.layout, refined, unit)
 
 
 class _Pricer:
@@ -72,6 +76,7 @@ class _Pricer:
         market, claim = problem
         self._claim = claim
         self._fitter = Fitter(market, None if events.has_windows else events.times)
+        self._placed: Placed | None = None
         self._earlier: tuple[int, Array] | None = None
         calls = [price for time, price in claim.calls[:1] if time == market.start]
         puts = [price for time, price in claim.puts[:1] if time == market.start]
@@ -81,12 +86,13 @@ class _Pricer:
         self._flow = claim.amounts[0] if claim.times[0] == market.start else 0.0
         self._needs_underlying = claim.style is not Style.HELD and bool(calls or puts)
 
-    def solve(self, lattice: Lattice) -> Level:
+    def solve(self, lattice: Lattice, unit: float) -> Level:
         """Its `floor` is the relative error of the curve's fit."""
         terms = self._fitter.terms(lattice, self._claim.spread)
-        rollback = Rollback(lattice, terms, self._claim)
+        self._placed = self._placed or place(self._claim, lattice.layout.times)
+        rollback = Rollback(lattice, terms, self._placed, unit)
         values = rollback.at_start()[: 2 if self._needs_underlying else 1]
-        return Level(values, terms.error, self._hidden_error(lattice, rollback) if rollback.margins else 0.0)
+        return Level(values, terms.error, self._hidden_error(lattice, rollback) if len(rollback.margins) else 0.0)
 
     def settle(self, values: Array) -> float:
         holder, style = float(values[0]), self._claim.style
@@ -96,21 +102,13 @@ class _Pricer:
         return max(holder, 0.0) + payoff if style is Style.STRIP else max(holder, payoff)
 
     def _hidden_error(self, lattice: Lattice, rollback: Rollback) -> float:
-        """Errors at exercise on which all coarse levels can agree, so that comparing them would show nothing."""
-        deciding, distance, spread, knots = np.array(rollback.margins).T
-        level, layout, errors = lattice.level, lattice.layout, np.zeros(len(knots))
-        earlier, self._earlier = self._earlier, (level, deciding)
-        if earlier is not None:
-            # The grid's bias in the value that decides an exercise may tip that decision in nearly every state.
-            bias = np.abs(deciding - earlier[1]) / ((level / earlier[0]) ** 2 - 1)
-            errors += 2 * bias * ((8 * bias > spread) & (distance < 2 * bias + 16 * spread))
-        # A state that lies within one cell reads a kink in that cell no better than to a share of the cell.
-        at = knots.astype(int)
-        unspread = (level < 1.5 * layout.spreading_levels[at]) & (distance < 2 * spread)
-        if unspread.any():
-            intensity = lattice.model.jumps.intensity if lattice.model.jumps else 0.0
-            errors += unspread * spread / (4 * level) * np.exp(intensity * (layout.times[0] - layout.times[at]))
-        return float(errors.sum() if self._claim.style is Style.STRIP else errors.max())
+        margins, layout = rollback.margins, lattice.layout
+        earlier_level, earlier = self._earlier or (0, margins)
+        self._earlier = lattice.level, margins
+        intensity = lattice.model.jumps.intensity if lattice.model.jumps else 0.0
+        levels = lattice.level, earlier_level
+        errors = hidden_errors(margins, earlier, *levels, layout.times, layout.spreading_levels, intensity)
+        return sum(errors.tolist()) if self._claim.style is Style.STRIP else max(errors.tolist())
 
 
 def _gross_value(problem: Problem, domain: Domain) -> tuple[float, float]:

@@ -42,9 +42,11 @@ def find_domain(
     best: Domain | None = None
     for _ in range(_MOST_WIDENINGS):
         layout = plan([market.model, *cover], events, reach)
-        first_levels = sum(predicted_seconds(market.model, layout, level) for level in LEVELS[: FEWEST_LEVELS + 1])
-        if first_levels > _FIRST_LEVELS_SECONDS:
+        # Each level takes about as long as all before it.
+        if 2 * predicted_seconds(market.model, layout, LEVELS[FEWEST_LEVELS]) > _FIRST_LEVELS_SECONDS:
             raise OutOfReach("`pde` would take too long. Lower the jump intensity, mean reversion or maturity.")
+        if market.curve and (leak := _normal_leak(market.model, layout)) <= tolerance * 1e-3:
+            return Domain(layout, leak, market.curve.log_discounts(layout.times))
         for level in _leak_levels(market.model, layout):
             lattice = Lattice(market.model, layout, level, portion(checkpoint, 0.0, 0.0))
             rough, leak = lattice.leak(scale_targets(market, lattice.times))
@@ -57,6 +59,18 @@ def find_domain(
     if best is None or best.leak > 1e-3:
         raise OutOfReach(UNRESOLVED)
     return best
+
+
+def _normal_leak(model: Model, layout: Layout) -> float:
+    """A bound that needs no sweep, where the state is normal and the grid does not blur it. Otherwise infinity.
+
+    A normal path crosses d deviations at the rate d φ(d) for each doubling of its variance or time of its mean
+    reversion. A step spans at most two of those, on each of two sides.
+    """
+    if not model.has_exact_envelope or layout.damping_level > LEVELS[0]:
+        return math.inf
+    deviations = layout.reach.deviations
+    return 4 * (len(layout.times) + 4) * deviations * math.exp(-(deviations**2) / 2) / math.sqrt(2 * math.pi)
 
 
 def _leak_levels(model: Model, layout: Layout) -> Sequence[int]:

@@ -1,10 +1,12 @@
 """A claim's value on one lattice."""
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from app.pricing.claims import Claim, Style, Window
+from app.pricing.compiled import kernel_calling
 from app.pricing.engines.pde.fitting import StepTerms
 from app.pricing.engines.pde.kinks import HELD, OPTION, STRIP, exercise
 from app.pricing.engines.pde.lattice import Lattice
@@ -12,7 +14,7 @@ from app.pricing.engines.pde.layout import Events
 from app.pricing.engines.pde.operator import CENTRAL, POSITIVE
 from app.pricing.engines.pde.sweeps import CALL, HOLDER, PUT, UNDERLYING, roll_back
 from app.pricing.market import Market
-from app.pricing.types import Array
+from app.pricing.types import Array, Indices
 
 _NO_WINDOWS = np.empty((0, 4))
 _STYLES = {Style.HELD: HELD, Style.OPTION: OPTION, Style.STRIP: STRIP}
@@ -20,7 +22,9 @@ _STYLES = {Style.HELD: HELD, Style.OPTION: OPTION, Style.STRIP: STRIP}
 
 def market_events(market: Market, times: Sequence[float] | Array, *, follow_curve: bool = False) -> Array:
     """The start and the given times; and the curve's corners, where the steps must see them."""
-    events = np.unique(np.concatenate(([market.start], times)))
+    events = np.array(
+        sorted({market.start, *(times.tolist() if isinstance(times, np.ndarray) else times)}), dtype=float
+    )
     if market.curve is not None and (follow_curve or market.model.scaled_fit_shift is not None):
         corners = market.curve.breaks
         events = np.union1d(events, corners[(corners > market.start) & (corners < events[-1])])
@@ -38,22 +42,38 @@ def claim_events(market: Market, claim: Claim) -> Events:
     return Events(times, np.array(sorted(kinks - {market.start}), dtype=float), claim.has_windows)
 
 
+class Placed(NamedTuple):
+    """A claim, with its flows and rights by their positions among a layout's times."""
+
+    claim: Claim
+    flows: Array
+    # The positions that have a right, in order, and the call and put price at each.
+    knots: Indices
+    prices: Array
+
+
+def place(claim: Claim, times: Array) -> Placed:
+    flows, prices = np.zeros(len(times)), np.full((len(times), 2), (np.inf, -np.inf))
+    flows[times.searchsorted(claim.times)] = claim.amounts
+    for side, rights in enumerate((claim.calls, claim.puts)):
+        if rights:
+            when, amounts = zip(*rights, strict=True)
+            prices[times.searchsorted(when), side] = amounts
+    (knots,) = np.isfinite(prices).any(axis=1).nonzero()
+    return Placed(claim, flows, knots, prices[knots])
+
+
 class Rollback:
-    def __init__(self, lattice: Lattice, terms: StepTerms, claim: Claim) -> None:
+    def __init__(self, lattice: Lattice, terms: StepTerms, placed: Placed, unit: float = 1.0) -> None:
+        claim = placed.claim
         self.lattice = lattice
         self.terms = terms
-        self.claim = claim
-        self.is_option = claim.style is not Style.HELD
+        self.placed = placed
+        self.unit = unit
         self.flows = np.zeros(lattice.steps + 1)
-        self.flows[lattice.indices(np.asarray(claim.times, dtype=float))] = claim.amounts
-        # The call and put price at each time index that has a right.
-        self.rights: dict[int, list[float]] = {}
-        for side, rights in enumerate((claim.calls, claim.puts)):
-            indices = lattice.indices(np.array([right.time for right in rights])).tolist() if rights else []
-            for index, right in zip(indices, rights, strict=True):
-                self.rights.setdefault(index, [np.inf, -np.inf])[side] = float(right.price)
-        # What `exercise` says of each decision, latest first, and its place among the layout's times.
-        self.margins: list[tuple[float, float, float, int]] = []
+        self.flows[:: lattice.level] = placed.flows
+        # What `exercise` says of each decision, and its place among the layout's times. One at the start stays zero.
+        self.margins = np.zeros((len(placed.knots), 4))
         self.windows = _NO_WINDOWS
         if claim.has_windows:
             self.windows = np.tile([np.inf, np.inf, -np.inf, -np.inf], (lattice.steps, 1))
@@ -72,50 +92,52 @@ class Rollback:
 
     def values(self, first: int, last: int) -> Array:
         """The holder's and the underlying's values at time index `first`, before its own flow and rights."""
-        lattice = self.lattice
+        lattice, (claim, _, knots, prices) = self.lattice, self.placed
         values, frontier = np.zeros((2, len(lattice.shape))), np.zeros((2, len(lattice.shape)))
-        stops = sorted(self.rights)
-        exercisable = stops.copy()
+        exercisable = [int(knots[0]) * lattice.level, int(knots[-1]) * lattice.level] if len(knots) else []
         if len(self.windows):
             open_steps = np.flatnonzero(np.isfinite(self.windows).any(axis=1))
-            exercisable = sorted([*stops, int(open_steps[0]), int(open_steps[-1]) + 1])
+            exercisable += [int(open_steps[0]), int(open_steps[-1]) + 1]
+        live = min(exercisable, default=0), max(exercisable, default=0)
+        rights = (knots, prices, lattice.layout.frame.central_nodes, self.margins, lattice.level)
         for slab in lattice.slabs(first, last, backward=True, differencing=POSITIVE if len(self.windows) else CENTRAL):
             discounts = slab.discounts(self.terms.scales, self.terms.log_steps)
-            span, index = slice(slab.first, slab.last + 1), slab.last
-            while index > slab.first:
-                if stops and stops[-1] == index:
-                    self._exercise(values, stops.pop())
-                stop = max(stops[-1] if stops else 0, slab.first)
-                # An option is worth nothing after its last right, and needs no underlying before its first.
-                rolled_from = UNDERLYING if self.is_option and stop >= exercisable[-1] else HOLDER
-                rolled_to = UNDERLYING if self.is_option and index > exercisable[0] else HOLDER
-                roll_back(
-                    values,
-                    stop - slab.first,
-                    index - slab.first,
-                    rolled_from,
-                    rolled_to,
-                    slab.times,
-                    slab.lower,
-                    slab.upper,
-                    slab.beyond,
-                    lattice.floor_node,
-                    discounts,
-                    *lattice.jumps,
-                    self.flows[span],
-                    self.windows[span],
-                    self.is_option,
-                    frontier,
-                )
-                index = stop
+            span = slice(slab.first, slab.last + 1)
+            steps = (slab.times, slab.lower, slab.upper, slab.beyond, lattice.floor_node, discounts, *lattice.jumps)
+            terms = (self.flows[span], self.windows[span], claim.style is not Style.HELD, self.unit, frontier)
+            _roll_through_rights(values, slab.first, slab.last, _STYLES[claim.style], live, rights, steps, terms)
         return values
 
-    def _exercise(self, values: Array, index: int) -> None:
-        call, put = self.rights[index]
-        # Continuous exercise just before would clip the negative parts of a full correction.
-        in_window = len(self.windows) > 0 and bool(np.isfinite(self.windows[index - 1]).any())
-        lattice, style = self.lattice, _STYLES[self.claim.style]
-        knot = index // lattice.level
-        centre = lattice.layout.frame.central_nodes[knot]
-        margin = exercise(values, call, put, style, not in_window, lattice.floor_node, centre, lattice.level)
-        self.margins.append((*margin, knot))
+
+@kernel_calling(roll_back, exercise)
+def _roll_through_rights(
+    values: Array,
+    first: int,
+    last: int,
+    style: int,
+    live: tuple[int, int],
+    rights: tuple[Indices, Array, Indices, Array, int],
+    steps: tuple[Any, ...],
+    terms: tuple[Any, ...],
+) -> None:
+    """One slab, with the rights at `last` and not those at `first`. `live` spans all times of exercise."""
+    knots, prices, centres, margins, level = rights
+    floor_node, windows, is_option = steps[4], terms[1], terms[2]
+    right, index = np.searchsorted(knots, last // level + 1) - 1, last
+    while index > first:
+        if right >= 0 and knots[right] * level == index:
+            # Continuous exercise just before would clip the negative parts of a full correction.
+            before = index - 1 - first
+            in_window = len(windows) > 0 and (windows[before, CALL] < np.inf or windows[before, PUT] > -np.inf)
+            call, put, knot = prices[right, 0], prices[right, 1], knots[right]
+            margin = exercise(values, call, put, style, not in_window, floor_node, centres[knot], level)
+            margins[right, 0], margins[right, 1], margins[right, 2] = margin
+            margins[right, 3] = knot
+            right -= 1
+        stop = max(knots[right] * level, first) if right >= 0 else first
+        # An option is worth nothing after its last right, and needs no underlying before its first.
+        rolled_from = np.int64(UNDERLYING if is_option and stop >= live[1] else HOLDER)
+        rolled_to = np.int64(UNDERLYING if is_option and index > live[0] else HOLDER)
+        rolled: tuple[Any, ...] = (values, stop - first, index - first, rolled_from, rolled_to)
+        roll_back(*(rolled + steps + terms))
+        index = stop

@@ -28,9 +28,12 @@ _PIVOT, _LOWER, _UPPER, _SOURCE, _RIGHT, _CHANGE, _EARLIER, _POINT, _FLOOR, _CEI
 
 @vector_kernel
 def _factor(down: Array, up: Array, beyond: float, floor_node: int, held: Array, work: Array) -> None:
-    """Eliminate from the top node down, which lets the floor's row reach two nodes up. Held rows are the identity."""
+    """Eliminate from the top node down, which lets the floor's row reach two nodes up. Held rows are the identity.
+
+    A pivot is the ratio of two successive minors, whose recurrence need not wait for a division.
+    """
     pivot, lower, upper = work[_PIVOT], work[_LOWER], work[_UPPER]
-    link = 0.0
+    link, minor = 0.0, 1.0
     for j in range(len(down) - 1, -1, -1):
         if held[j] != 0:
             pivot[j], lower[j], upper[j], link = 1.0, 0.0, 0.0, 0.0
@@ -39,9 +42,12 @@ def _factor(down: Array, up: Array, beyond: float, floor_node: int, held: Array,
         if j == floor_node:
             diagonal += beyond
             above += beyond * lower[j + 2]
-        inverse = 1 / (diagonal - above * link)
-        link = down[j] * inverse
-        pivot[j], lower[j], upper[j] = inverse, link, above * inverse
+        larger = diagonal * minor - above * link
+        inverse = minor / larger
+        pivot[j], lower[j], upper[j] = inverse, down[j] * inverse, above * inverse
+        link, minor = down[j] * minor, larger
+        if j % 8 == 0:
+            link, minor = lower[j], 1.0
 
 
 @vector_kernel
@@ -114,6 +120,7 @@ def _diffuse(
     jumps: Array,
     extent: Extent,
     half_step: float,
+    unit: float,
     held: Array,
     bounded: bool,
     work: Array,
@@ -145,7 +152,7 @@ def _diffuse(
             moved = bounded and _rehold(down, up, beyond, floor_node, held, work)
             unsettled = 0
             for j in range(count if len(jumps) else 0):
-                unsettled += abs(change[j] - earlier[j]) > JUMP_TOLERANCE * (1 + abs(value[j]))
+                unsettled += abs(change[j] - earlier[j]) > JUMP_TOLERANCE * (unit + abs(value[j]))
             if not moved and unsettled == 0:
                 break
     for j in range(count):
@@ -206,12 +213,13 @@ def roll_back(
     flows: Array,
     windows: Array,
     is_option: bool,
+    unit: float,
     frontier: Array,
 ) -> None:
     """Take rows `rolled_from` to `rolled_to` of `values` from time `last` to time `first`.
 
     The flow at `last` is added, and the one at `first` is not. `frontier` carries from call to call which
-    nodes are held at a bound, and the lift of those bounds.
+    nodes are held at a bound, and the lift of those bounds. Values below `unit` need no relative accuracy.
     """
     count = values.shape[1]
     work, free = np.empty((12, count)), np.zeros(count)
@@ -242,7 +250,9 @@ def roll_back(
                 if not math.isfinite(floor if held[j] < 0 else ceiling):
                     held[j] = 0.0
             pinned = held if bounded else free
-            _diffuse(value, lower[n], upper[n], beyond[n], floor_node, jumps, extent, half_step, pinned, bounded, work)
+            _diffuse(
+                value, lower[n], upper[n], beyond[n], floor_node, jumps, extent, half_step, unit, pinned, bounded, work
+            )
             if bounded:
                 _lift_frontier(held, lift, work)
             for j in range(count):

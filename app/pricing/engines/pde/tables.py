@@ -12,7 +12,7 @@ from app.pricing.engines.pde.frame import to_grid
 from app.pricing.engines.pde.lattice import Lattice
 from app.pricing.engines.pde.layout import Events
 from app.pricing.engines.pde.refinement import Level, find_domain, refine
-from app.pricing.engines.pde.rollback import Rollback, market_events
+from app.pricing.engines.pde.rollback import Rollback, market_events, place
 from app.pricing.market import Market
 from app.pricing.models.base import Model
 from app.pricing.types import Array, Checkpoint, unwatched
@@ -66,7 +66,8 @@ def tabulate(
             rows = []
             for knot, (time, times, amounts) in zip(knots, bundles, strict=True):
                 last = int(lattice.indices(np.array(max(times, default=time))))
-                rows.append(Rollback(lattice, terms, Claim(times, amounts)).values(knot * lattice.level, last)[0])
+                placed = place(Claim(times, amounts), layout.times)
+                rows.append(Rollback(lattice, terms, placed).values(knot * lattice.level, last)[0])
             spline = make_interp_spline(lattice.shape, np.array(rows), k=5, axis=1, check_finite=False)
             hidden = float(gross.max()) * layout.layer.error(lattice.level)
             return Level(spline(points.shape), gross * (domain.leak + lattice.rounding), hidden)
