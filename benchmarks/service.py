@@ -106,7 +106,7 @@ def _ten_times(what: str, large: float, small: float) -> Row:
 def _maturities(service: LiveService) -> Row:
     def seconds(count: int) -> float:
         maturities = [30 * (n + 1) / count for n in range(count)]
-        bodies = [{"model": model(_rng), "maturities": maturities} for _ in range(100_000 // count)]
+        bodies = [{"model": model(_rng), "maturities": maturities} for _ in range(500_000 // count)]
         requests = [post("/term-structure", body, _WAIT) for body in bodies]
         return _processor_seconds(service.process.pid, service.settings["port"], requests, 1)
 

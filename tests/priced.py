@@ -2,11 +2,14 @@
 
 from typing import NamedTuple
 
+import orjson
+
 from app.limits import Limits
 from app.pricing.types import unwatched
 from app.schemas.price import PriceRequest
 from app.schemas.term_structure import TermStructureRequest
 from app.tasks.base import run_to_end
+from app.tasks.intake import encode_result
 from app.tasks.price import PriceTask
 from app.tasks.term_structure import TermStructureTask
 
@@ -96,7 +99,7 @@ def zero_bond(maturity):
 
 def term_structure(market, maturities, **options):
     request = TermStructureRequest.model_validate({**market, "maturities": maturities, **options})
-    return run_to_end(TermStructureTask(request, Limits()), unwatched)
+    return orjson.loads(encode_result(run_to_end(TermStructureTask(request, Limits()), unwatched)))
 
 
 def codes(found):

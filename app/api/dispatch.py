@@ -20,8 +20,6 @@ from app.tasks.intake import complete_result, encode_result
 
 # Handing work to a thread and back costs about as much as this.
 INLINE_SECONDS = 0.0005
-# Below this, computing again is quicker than asking Redis and then telling it.
-_WORTH_SHARING_SECONDS = 0.003
 
 _WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?(\d{1,400}(?:\.\d+)?)', re.IGNORECASE)
 
@@ -54,7 +52,7 @@ async def answer_in_thread(
     service: Service, caller: Caller, task: Task[Any], request_hash: str, *, keep_request: bool = False
 ) -> bytes | None:
     """The result of a task that is not a job, or None if it turns out to be one."""
-    is_shared = keep_request or task.seconds > _WORTH_SHARING_SECONDS
+    is_shared = keep_request or task.is_worth_sharing
     encoded = await service.shared_cache.get(caller, request_hash) if is_shared else None
     cached = encoded is not None
     if encoded is None:

@@ -4,7 +4,7 @@ from datetime import date
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from app.pricing.errors import Refusal
 from app.pricing.instruments.periods import DAYS_A_YEAR
@@ -18,6 +18,8 @@ _WEEKDAYS_A_YEAR = DAYS_A_YEAR * 5 / 7
 # In years: about three seconds, and longer than any record of rates.
 _SHORTEST_GAP, _LONGEST_SPAN = 1e-7, 10_000.0
 _MOST_DATES_NAMED = 8
+# Such a field changes no hash and is not stored.
+_DROPPED = AfterValidator(lambda _: None)
 
 
 class HistoryInput(Input):
@@ -33,8 +35,8 @@ class HistoryInput(Input):
         "calendar",
         description="The time between observations: calendar days over 365, weekdays only, or the mean gap every time.",
     )
-    skipped: Count | None = Field(None, exclude=True, description="Ignored.")
-    notes: Annotated[list[str], BOUNDED] | None = Field(None, exclude=True, description="Ignored.")
+    skipped: Annotated[Count | None, _DROPPED] = Field(None, description="Ignored.")
+    notes: Annotated[Annotated[list[str], BOUNDED] | None, _DROPPED] = Field(None, description="Ignored.")
 
     def gaps(self) -> Array:
         """The years from each observation to the next."""

@@ -16,6 +16,8 @@ NUMERICS_VERSION = 1
 
 # Work predicted to take longer than this is a job.
 SYNCHRONOUS_SECONDS = 0.1
+# Below this, computing again is quicker than asking Redis and then telling it.
+_WORTH_SHARING_SECONDS = 0.003
 
 Json = dict[str, Any]
 Request = TypeVar("Request", bound=BaseModel)
@@ -58,6 +60,10 @@ class Task(ABC, Generic[Request]):
     @property
     def is_job(self) -> bool:
         return self.always_job or self.seconds > SYNCHRONOUS_SECONDS
+
+    @property
+    def is_worth_sharing(self) -> bool:
+        return self.seconds > _WORTH_SHARING_SECONDS
 
     def canonical_json(self) -> bytes:
         """The request with its defaults filled in. Validating it again gives an equal task."""

@@ -49,7 +49,7 @@ class CurvePoints:
     def compared(self, market: Market, checkpoint: Checkpoint) -> Json:
         times = self.times.tolist()
         found = discounting.best_discounts(market, times, _REPORT_TOLERANCE, checkpoint)
-        columns = (times, self.rates.tolist(), found.log_prices, found.prices, found.errors)
+        columns = (times, *(each.tolist() for each in (self.rates, found.log_prices, found.prices, found.errors)))
         return residual_summary(
             [
                 {

@@ -37,6 +37,7 @@ def warm_up() -> None:
             for method in ("auto", "pde"):
                 _run(PriceTask, body | {"instrument": instrument, "method": method, "tolerance": 1e-3})
     _run(PriceTask, EXAMPLES["vasicek"] | {"method": "pde", "greeks": True})
+    _run(TermStructureTask, {"model": EXAMPLES["vasicek"]["model"], "maturities": [1]})
     for body in WARMING:
         _run(CalibrationTask, body)
 

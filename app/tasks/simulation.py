@@ -201,7 +201,7 @@ class SimulationTask(Task[SimulationRequest]):
         except (OutOfReach, Overflow) as refusal:
             notices.append(Notice("martingale_test_unavailable", f"Today's bond prices are unknown. {refusal.message}"))
             return {}
-        prices, logs = np.array(known.prices), np.maximum.accumulate(np.minimum(np.abs(known.log_prices), 1e3))
+        prices, logs = known.prices, np.maximum.accumulate(np.minimum(np.abs(known.log_prices), 1e3))
         relative = scenarios.fit_error(checkpoint) + 1e-12 + logs * (1e-12 if scenarios.exact else _STEP_ALLOWANCE)
         test = martingale_test(summary, prices, known.errors + prices * relative)
         passed = test.largest_deviation <= test.threshold
@@ -209,7 +209,7 @@ class SimulationTask(Task[SimulationRequest]):
         report = {
             "passed": passed,
             "against": "model" if scenarios.market.curve is None else "curve",
-            "expected": known.prices,
+            "expected": prices.tolist(),
             "simulated": summary.means[NEUTRAL_DISCOUNT].tolist(),
             "standard_errors": test.standard_errors.tolist(),
             "largest_deviation": test.largest_deviation,

@@ -9,9 +9,10 @@ from app.pricing.claims import Claim
 from app.pricing.engines import discounting, formulas
 from app.pricing.engines.discounting import Discounts
 from app.pricing.errors import Refusal
+from app.pricing.instruments.periods import SAME_TIME
 from app.pricing.market import Problem
 from app.pricing.models.base import ZeroFormula
-from app.pricing.types import Checkpoint, portion
+from app.pricing.types import Array, Checkpoint, portion
 from app.schemas.instruments_common import live_time
 from app.schemas.term_structure import TermStructureRequest
 from app.tasks.base import Json, Split, run_to_end
@@ -20,6 +21,8 @@ from app.tasks.simulation_price import SimulatedPrices
 
 # Each maturity is a simulation of its own, with an error estimate of its own.
 _MOST_SIMULATED = 200
+# Gathering and writing the figures of one maturity.
+_LISTING_SECONDS = 6e-7
 
 
 class TermStructureTask(MethodicalTask[TermStructureRequest]):
@@ -32,11 +35,17 @@ class TermStructureTask(MethodicalTask[TermStructureRequest]):
             raise Refusal("maturities", f"Give at most {limits.max_maturities:,} maturities, not {count:,}.")
         super().__init__(request, limits)
         clock = request.clock()
-        self.times = [live_time(time, clock, limits, "maturities") for time in request.maturities]
+        # Checking the usual ones in line keeps a long list quick.
+        soonest, latest = clock.start + 2 * SAME_TIME, clock.start + limits.max_years / 2
+        self.times = [
+            time if type(time) is float and soonest < time < latest else live_time(time, clock, limits, "maturities")
+            for time in request.maturities
+        ]
         self.horizon = max(self.times)
         self.choose(formulas.zero_formulas(self.market), count)
         if self.formula is not None:
-            self.seconds = count * (self.formula.seconds(self.market.start, self.horizon) + 1e-6)
+            each = 0.0 if self.formula.evaluate_many else self.formula.seconds(self.market.start, self.horizon)
+            self.seconds = count * (each + _LISTING_SECONDS)
             if self.formula.approximation:
                 self.seconds += discounting.gap_seconds(self.market, self.horizon, count)
         elif self.method == "pde":
@@ -47,11 +56,18 @@ class TermStructureTask(MethodicalTask[TermStructureRequest]):
         else:
             self.seconds = count * self._simulation(self.horizon).seconds
 
+    @property
+    def is_worth_sharing(self) -> bool:
+        """Closed forms take less time than their figures would to reach Redis, however many there are."""
+        return super().is_worth_sharing and not (self.formula and self.formula.evaluate_many)
+
     def by_formula(self, formula: ZeroFormula, checkpoint: Checkpoint) -> Json | None:
         found = discounting.by_formula(self.market, formula, self.times, checkpoint)
         if formula.approximation:
             found = discounting.with_gaps(self.market, found, self.times, self.tolerance, checkpoint)
-        return None if self.falls_short(_relative_error(found)) else self._result(self.method, found)
+            if self.falls_short(_relative_error(found.prices, found.errors)):
+                return None
+        return self._result(self.method, found)
 
     def by_pde(self, checkpoint: Checkpoint) -> Json:
         return self._result("pde", discounting.by_pde(self.market, self.times, self.tolerance, checkpoint))
@@ -69,7 +85,7 @@ class TermStructureTask(MethodicalTask[TermStructureRequest]):
         # Differences of simulated prices would be mostly noise.
         exact = discounting.best_discounts(self.market, self.times, 1e-6, portion(checkpoint, 1.0, 0.0))
         errors = [output["error"] for output in outputs]
-        return self._result(self.method, Discounts(prices, errors, logs, exact.forward_rates))
+        return self._result(self.method, Discounts(*np.array((prices, errors, logs, exact.forward_rates))))
 
     def _simulation(self, maturity: float) -> SimulatedPrices:
         assert self.request.monte_carlo is not None
@@ -77,24 +93,24 @@ class TermStructureTask(MethodicalTask[TermStructureRequest]):
         return SimulatedPrices([problem], self.request.monte_carlo, self.tolerance, self.limits)
 
     def _result(self, method: str, found: Discounts) -> Json:
-        logs, spans = np.array(found.log_prices), np.array(self.times) - self.market.start
+        prices, errors, logs, forwards = found
+        spans = np.array(self.times) - self.market.start
         if not np.isfinite(logs).all():
             worst = self.times[int(np.argmin(np.isfinite(logs)))]
             message = f"`{method}` gives no positive price at {worst:g} years, and so no zero rate. Use another method."
             raise Refusal("maturities", message)
-        zero_rates = np.divide(-logs, spans, out=np.array(found.forward_rates), where=spans > 1e-9) + 0.0
+        zero_rates = np.divide(-logs, spans, out=forwards.copy(), where=spans > 1e-9) + 0.0
         result: Json = {
             "kind": "term_structure",
             "method": method,
             "maturities": self.times,
-            "discount_factors": found.prices,
-            "zero_rates": zero_rates.tolist(),
-            "forward_rates": found.forward_rates,
-            "error_estimates": found.errors,
+            "discount_factors": prices,
+            "zero_rates": zero_rates,
+            "forward_rates": forwards,
+            "error_estimates": errors,
         }
-        above_par = (np.subtract(found.prices, found.errors) > 1).any()
-        return self.finish(result, _relative_error(found), [ABOVE_PAR] if above_par else [])
+        return self.finish(result, _relative_error(prices, errors), [ABOVE_PAR] if (prices - errors > 1).any() else [])
 
 
-def _relative_error(found: Discounts) -> float:
-    return float((found.errors / np.maximum(1.0, np.abs(found.prices))).max())
+def _relative_error(prices: Array, errors: Array) -> float:
+    return float((errors / np.maximum(1.0, np.abs(prices))).max())

@@ -14,6 +14,7 @@ from app.pricing.errors import Overflow, Refusal
 from app.schemas.price import PriceRequest
 from app.schemas.term_structure import TermStructureRequest
 from app.tasks.base import run_to_end
+from app.tasks.intake import plain_json
 from app.tasks.price import PriceTask
 from app.tasks.term_structure import TermStructureTask
 from benchmarks.accuracy.cases import METHODS, Case
@@ -77,7 +78,7 @@ def run_case(case: Case, methods: Collection[str] = METHODS, patience: float = 1
         began, result = time.process_time(), None
         try:
             result = compute(outcome.request, patience)
-            json.dumps(result, allow_nan=False)
+            json.dumps(result, allow_nan=False, default=plain_json)
         except Refusal as refusal:
             if "does not apply" in refusal.message and method not in case.promised:
                 continue

@@ -142,3 +142,11 @@ def test_a_simulated_term_structure_is_within_its_estimates():
         exact["discount_factors"], simulated["discount_factors"], simulated["error_estimates"], strict=True
     ):
         assert 0 < abs(found - true) <= error <= 1e-4
+
+
+@pytest.mark.parametrize("name", ["merton", "vasicek", "cir", "longstaff"])
+def test_many_closed_forms_at_once_equal_each_alone(name):
+    market, maturities = {"model": UNFITTED[name], "valuation_time": 1}, [1, 31, 1.5, 120]
+    found, by_riccati = term_structure(market, maturities), term_structure(market, maturities, method="riccati")
+    assert found["discount_factors"] == pytest.approx([zero(market, each).value for each in maturities], rel=1e-15)
+    assert found["forward_rates"] == pytest.approx(by_riccati["forward_rates"], abs=1e-10)

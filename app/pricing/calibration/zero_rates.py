@@ -49,7 +49,7 @@ def _objective(build: Build, sample: Market, times: Array, rates: Array, *, roug
                 found = discounting.by_pde(market, maturities, 1e-9, checkpoint)
             else:
                 found = discounting.by_formula(market, quick, maturities, checkpoint)
-            return -np.array(found.log_prices) / times - rates
+            return -found.log_prices / times - rates
 
         return Evaluation(errors(values), errors)
 

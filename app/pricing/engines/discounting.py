@@ -16,20 +16,21 @@ from app.pricing.types import Array, Checkpoint
 
 
 class Discounts(NamedTuple):
-    prices: list[float]
-    errors: list[float]
-    log_prices: list[float]
-    forward_rates: list[float]
+    prices: Array
+    errors: Array
+    log_prices: Array
+    forward_rates: Array
 
 
 def by_formula(market: Market, formula: ZeroFormula, times: Sequence[float], checkpoint: Checkpoint) -> Discounts:
-    found = formulas.zeros(formula, market.start, times, checkpoint)
-    prices, errors, log_prices, forwards = ([zero[column] for zero in found] for column in range(4))
-    if not all(map(math.isfinite, errors)):
+    if formula.evaluate_many:
+        with np.errstate(all="ignore"):
+            found = formula.evaluate_many(market.start, np.array(times, dtype=float))
+    else:
+        found = np.array(formulas.zeros(formula, market.start, times, checkpoint)).T
+    if not np.isfinite(found[1]).all():
         raise Overflow
-    if market.curve is not None:
-        forwards = market.curve.forward_rates(np.array(times, dtype=float)).tolist()
-    return Discounts(prices, errors, log_prices, forwards)
+    return Discounts(*np.ascontiguousarray(found))
 
 
 def by_pde(market: Market, times: Sequence[float], tolerance: float, checkpoint: Checkpoint) -> Discounts:
@@ -45,7 +46,7 @@ def by_pde(market: Market, times: Sequence[float], tolerance: float, checkpoint:
     if log_prices.max() > 709:
         raise Overflow
     prices = np.exp(log_prices)
-    return Discounts(prices.tolist(), (prices * np.expm1(errors)).tolist(), log_prices.tolist(), forwards.tolist())
+    return Discounts(prices, prices * np.expm1(errors), log_prices, forwards)
 
 
 def best_discounts(
@@ -54,7 +55,7 @@ def best_discounts(
     """By an exact formula where one is quick enough, and otherwise by the PDE."""
     maturities = [float(time) for time in times]
     if not maturities:
-        return Discounts([], [], [], [])
+        return Discounts(*np.empty((4, 0)))
     exact = {name: formula for name, formula in formulas.zero_formulas(market).items() if not formula.approximation}
     method = choice.automatic(exact, market.start, max(maturities), len(maturities), tolerance)
     if method != "pde":
@@ -68,7 +69,7 @@ def best_discounts(
 def best_prices(market: Market, times: Sequence[float], tolerance: float, checkpoint: Checkpoint) -> list[float]:
     """The discount factors alone, which a curve gives for next to nothing."""
     if market.curve is None:
-        return best_discounts(market, times, tolerance, checkpoint).prices
+        return best_discounts(market, times, tolerance, checkpoint).prices.tolist()
     logs = [market.curve.log_discount(time) for time in times]
     if max(logs, default=0.0) >= 709:
         raise Overflow
@@ -80,8 +81,8 @@ def with_gaps(
 ) -> Discounts:
     """Widen an approximation's errors by its distance from the model's true prices."""
     true = best_discounts(market, times, min(tolerance, 1e-6) / 4, checkpoint)
-    gaps = np.abs(np.subtract(approximate.prices, true.prices))
-    return approximate._replace(errors=(gaps * (1 + 1e-9) + true.errors + approximate.errors).tolist())
+    gaps = np.abs(approximate.prices - true.prices)
+    return approximate._replace(errors=gaps * (1 + 1e-9) + true.errors + approximate.errors)
 
 
 def gap_seconds(market: Market, horizon: float, count: int) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -33,10 +34,15 @@ def _curve_formula(curve: Curve) -> ZeroFormula:
         # The forward rate is left to the curve's own vector form.
         return price, price * (2 * EPSILON + curve_error(log_price)), log_price, math.nan
 
-    return ZeroFormula(evaluate, lambda start, maturity: 2e-6)
+    def evaluate_many(start: float, maturities: Array) -> Array:
+        logs = curve.log_discounts(maturities)
+        prices = np.exp(logs)
+        return np.array((prices, prices * (2 * EPSILON + curve_error(logs)), logs, curve.forward_rates(maturities)))
+
+    return ZeroFormula(evaluate, lambda start, maturity: 2e-6, None, evaluate_many)
 
 
-def curve_error(log_price: float) -> float:
+def curve_error(log_price: Any) -> Any:
     """Covers interpolation's rounding, and the residual of a bootstrap."""
     return 2e-13 * abs(log_price)
 

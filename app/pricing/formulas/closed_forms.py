@@ -5,9 +5,13 @@ Each `*_exponent` gives ln P = c0 + c1 x + c2 x² as (c0, c1, c2, error of ln P 
 
 import math
 
+import numpy as np
+
 from app.pricing.compiled import kernel
+from app.pricing.types import Array
 
 Exponent = tuple[float, float, float, float, float]
+GAUSSIAN, SQUARE_ROOT, SQUARED_GAUSSIAN = range(3)
 
 # Rounding per unit of the terms' absolute sizes.
 _ROUNDING = 24 * 2.0**-52
@@ -117,3 +121,17 @@ def squared_gaussian_exponent(x: float, drift: float, volatility: float, tau: fl
     error = _ROUNDING * (abs(linear * x) - quadratic * x * x - constant)
     forward = (x / math.cosh(min(y, 700.0)) - drift * quadratic) ** 2 - volatility**2 * quadratic
     return constant, linear, quadratic, error, forward
+
+
+@kernel
+def exponents(family: int, x: float, level: float, reversion: float, volatility: float, taus: Array) -> Array:
+    """One of the three at many maturities, as five rows. The squared Gaussian has no reversion."""
+    found = np.empty((5, len(taus)))
+    for i, tau in enumerate(taus):
+        if family == GAUSSIAN:
+            found[:, i] = gaussian_exponent(x, level, reversion, volatility, tau)
+        elif family == SQUARE_ROOT:
+            found[:, i] = square_root_exponent(x, level, reversion, volatility, tau)
+        else:
+            found[:, i] = squared_gaussian_exponent(x, level, volatility, tau)
+    return found

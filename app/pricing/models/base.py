@@ -35,6 +35,8 @@ class ZeroFormula(NamedTuple):
     seconds: Callable[[float, float], float]
     # For an approximation, why it is one. Its error then covers its own numerics, and the engine adds the gap.
     approximation: str | None = None
+    # A quicker way for many maturities. It gives a row for each part of a `Zero`.
+    evaluate_many: Callable[[float, Array], Array] | None = None
 
 
 class BondExponent(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from app.pricing import schemes
-from app.pricing.formulas.closed_forms import Exponent, decay_mean, gaussian_exponent
+from app.pricing.formulas.closed_forms import GAUSSIAN, Exponent, decay_mean, exponents, gaussian_exponent
 from app.pricing.formulas.forward_laws import GaussianLaw
 from app.pricing.formulas.riccati import Riccati
 from app.pricing.models.envelopes import Envelope, linear_envelope, midpoints
@@ -68,6 +68,9 @@ class Gaussian(AffineModel):
 
     def closed_form(self, tau: float) -> Exponent:
         return gaussian_exponent(*self._parameters, tau)
+
+    def closed_forms(self, taus: Array) -> Array:
+        return exponents(GAUSSIAN, *self._parameters, taus)
 
     def equations(self, *, linearised: bool = False) -> Riccati:
         return Riccati(

@@ -4,10 +4,12 @@ import math
 from abc import abstractmethod
 from functools import cached_property
 
+import numpy as np
+
 from app.pricing.formulas.closed_forms import Exponent
 from app.pricing.formulas.riccati import Riccati
 from app.pricing.models.base import BondExponent, Model, Zero, ZeroFormula
-from app.pricing.types import EPSILON, Checkpoint
+from app.pricing.types import EPSILON, Array, Checkpoint
 
 _LINEARISED = "The jump term is cut after its second moment (Ahn–Thompson, Baz–Das). `riccati` uses the exact term."
 
@@ -22,6 +24,9 @@ class QuadraticModel(Model):
     def closed_form(self, tau: float) -> Exponent: ...
 
     @abstractmethod
+    def closed_forms(self, taus: Array) -> Array: ...
+
+    @abstractmethod
     def equations(self, *, linearised: bool = False) -> Riccati: ...
 
     @cached_property
@@ -31,7 +36,7 @@ class QuadraticModel(Model):
     def zero_formulas(self) -> dict[str, ZeroFormula]:
         formulas = {}
         if self.has_closed_form:
-            formulas["closed_form"] = ZeroFormula(self.closed_zero, _closed_form_seconds)
+            formulas["closed_form"] = ZeroFormula(self.closed_zero, _closed_form_seconds, None, self._closed_zeros)
         formulas["riccati"] = ZeroFormula(self._riccati_zero, self._riccati_seconds, self.riccati_gap)
         if self.jumps is not None:
             formulas["linearized_jumps"] = ZeroFormula(self._linearised_zero, self._riccati_seconds, _LINEARISED)
@@ -48,6 +53,12 @@ class QuadraticModel(Model):
 
     def closed_zero(self, start: float, maturity: float, checkpoint: Checkpoint) -> Zero:
         return self._zero(self.closed_form(maturity - start))
+
+    def _closed_zeros(self, start: float, maturities: Array) -> Array:
+        constant, linear, quadratic, errors, forwards = self.closed_forms(maturities - start)
+        log_prices = constant + self.initial * (linear + self.initial * quadratic)
+        prices = np.exp(log_prices)
+        return np.array((prices, prices * (errors + 2 * EPSILON), log_prices, forwards))
 
     def _riccati_zero(self, start: float, maturity: float, checkpoint: Checkpoint) -> Zero:
         return self._zero(self._riccati.exponent(self.initial, start, maturity))

@@ -6,7 +6,13 @@ from typing import Any
 import numpy as np
 
 from app.pricing import schemes
-from app.pricing.formulas.closed_forms import Exponent, square_root_exponent, square_root_loading
+from app.pricing.formulas.closed_forms import (
+    SQUARE_ROOT,
+    Exponent,
+    exponents,
+    square_root_exponent,
+    square_root_loading,
+)
 from app.pricing.formulas.forward_laws import ChiSquareLaw
 from app.pricing.formulas.riccati import Riccati
 from app.pricing.models.base import Floor
@@ -60,6 +66,9 @@ class SquareRoot(AffineModel):
 
     def closed_form(self, tau: float) -> Exponent:
         return square_root_exponent(*self._parameters, tau)
+
+    def closed_forms(self, taus: Array) -> Array:
+        return exponents(SQUARE_ROOT, *self._parameters, taus)
 
     def equations(self, *, linearised: bool = False) -> Riccati:
         return Riccati(

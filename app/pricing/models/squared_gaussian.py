@@ -7,7 +7,7 @@ import numpy as np
 
 from app.pricing import schemes
 from app.pricing.compiled import kernel
-from app.pricing.formulas.closed_forms import Exponent, squared_gaussian_exponent
+from app.pricing.formulas.closed_forms import SQUARED_GAUSSIAN, Exponent, exponents, squared_gaussian_exponent
 from app.pricing.formulas.riccati import Riccati
 from app.pricing.models.base import Floor, ZeroFormula
 from app.pricing.models.envelopes import Envelope, midpoints
@@ -64,6 +64,9 @@ class SquaredGaussian(QuadraticModel):
 
     def closed_form(self, tau: float) -> Exponent:
         return squared_gaussian_exponent(self.initial, at(self._push, 0), self._noise, tau)
+
+    def closed_forms(self, taus: Array) -> Array:
+        return exponents(SQUARED_GAUSSIAN, self.initial, at(self._push, 0), 0.0, self._noise, taus)
 
     def equations(self, *, linearised: bool = False) -> Riccati:
         return Riccati(level=self._push, variance=self._noise**2, squared=True, decay=self.decay)

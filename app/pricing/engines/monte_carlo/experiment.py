@@ -155,6 +155,6 @@ class Experiment:
                     "This price rests on paths too rare to sample, so simulation cannot bound its error. "
                     "Lower the volatility or the maturity."
                 ) from None
-            prices, errors = np.array(known.prices)[places], np.array(known.errors)[places]
+            prices, errors = known.prices[places], known.errors[places]
             self._known_forward = Estimate(float((amounts * prices).sum()), float((np.abs(amounts) * errors).sum()))
         return self._known_forward
