@@ -146,10 +146,10 @@ def _large_simulations(one: LiveService, two: LiveService) -> list[Row]:
     with ThreadPoolExecutor(1) as thread:
         timing = thread.submit(
             _best,
-            lambda: drive(one.settings["port"], _simulation(20_000_000))[0],
-            lambda: drive(two.settings["port"], _simulation(20_000_000))[0],
-            lambda: _processor_seconds(one.process.pid, one.settings["port"], _simulation(20_000_000), 1),
-            lambda: _processor_seconds(one.process.pid, one.settings["port"], _simulation(2_000_000), 1),
+            lambda: drive(one.settings["port"], _simulation(50_000_000))[0],
+            lambda: drive(two.settings["port"], _simulation(50_000_000))[0],
+            lambda: _processor_seconds(one.process.pid, one.settings["port"], _simulation(50_000_000), 1),
+            lambda: _processor_seconds(one.process.pid, one.settings["port"], _simulation(5_000_000), 1),
             rounds=3,
         )
         while not timing.done():

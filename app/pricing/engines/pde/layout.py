@@ -33,9 +33,10 @@ _FEWEST_CELLS = 16
 _NUDGES = np.array([[0.0], [1e-7]])
 # The narrowest frame's own ripples are lost in rounding.
 _LEAST_VARIANCE = (NARROWEST / 8) ** 2
-# Steps before a kink are even in the root of the time to it. At this ratio of that step to the cell, in units of
-# volatility, Crank–Nicolson damps the kink's ripples without a first-order start (Reisinger and Whitley).
-_KINK_MESH_RATIO = 0.5
+# Steps before a kink are even in the root of the time to it. While that step is under half the cell, in units of
+# volatility, Crank–Nicolson damps the kink's ripples below fourth order without a first-order start (Reisinger and
+# Whitley). The margin is for steps that are stretched to reach an event.
+_KINK_MESH_RATIO = 0.47
 
 
 class Events(NamedTuple):
