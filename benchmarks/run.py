@@ -23,7 +23,7 @@ GROUPS = {
     "calibration": ("calibration", "run"),
     "service": ("service", "run"),
 }
-PLOT = DOCS / "error-against-time.png"
+PLOT = DOCS / "images" / "error-against-time.png"
 
 
 def is_met(row: Row) -> bool:

@@ -26,7 +26,7 @@ from benchmarks.workload import model, simulated_zero, zero
 
 Row = dict[str, Any]
 
-_ROUNDS = 5
+_ROUNDS = 9
 _WAIT = "Prefer: wait=300"
 _MEGABYTE = 2**20
 
@@ -79,8 +79,8 @@ def _throughput(service: LiveService) -> list[Row]:
         single, nothing, batch, large_batch = _best(
             lambda: _processor_seconds(*ours, _prices(4000), 16),
             lambda: _processor_seconds(pid, port, _prices(4000), 16),
-            lambda: _processor_seconds(*ours, _batches(20, 1000), 1),
-            lambda: _processor_seconds(*ours, _batches(2, 10_000), 1),
+            lambda: _processor_seconds(*ours, _batches(40, 1000), 1),
+            lambda: _processor_seconds(*ours, _batches(4, 10_000), 1),
         )
     singles = f"{1 / single:,.0f} a second"
     return [
@@ -135,10 +135,10 @@ def _tiny_job(service: LiveService) -> Row:
     return _row("A tiny job with Prefer: wait", *times, ours / theirs, 3, at_most=True)
 
 
-def _simulation(paths: int) -> list[bytes]:
+def _simulation(paths: int, count: int = 1) -> list[bytes]:
     body = simulated_zero(random.Random(1), paths)
-    body["monte_carlo"]["seed"] = _rng.getrandbits(30)
-    return [post("/price", body, _WAIT)]
+    seeded = (body["monte_carlo"] | {"seed": _rng.getrandbits(30)} for _ in range(count))
+    return [post("/price", body | {"monte_carlo": options}, _WAIT) for options in seeded]
 
 
 def _large_simulations(one: LiveService, two: LiveService) -> list[Row]:
@@ -149,7 +149,7 @@ def _large_simulations(one: LiveService, two: LiveService) -> list[Row]:
             lambda: drive(one.settings["port"], _simulation(50_000_000))[0],
             lambda: drive(two.settings["port"], _simulation(50_000_000))[0],
             lambda: _processor_seconds(one.process.pid, one.settings["port"], _simulation(50_000_000), 1),
-            lambda: _processor_seconds(one.process.pid, one.settings["port"], _simulation(5_000_000), 1),
+            lambda: _processor_seconds(one.process.pid, one.settings["port"], _simulation(5_000_000, 10), 1),
             rounds=3,
         )
         while not timing.done():
