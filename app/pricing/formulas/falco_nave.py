@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from flint import arb
 
-from app.pricing.errors import OutOfReach, Overflow, Refusal
+from app.pricing.errors import OutOfReach, Refusal
 from app.pricing.formulas.precision import precision
 from app.pricing.types import EPSILON, Checkpoint
 
@@ -42,7 +42,7 @@ class FalcoNave(NamedTuple):
                 if min(value.rel_accuracy_bits(), nearby.rel_accuracy_bits()) > 100:
                     price = float(value.mid())
                     if not math.isfinite(price):
-                        raise Overflow
+                        raise OutOfReach("Falcó and Nave's formula overflows a double here. Use `kummer` or `pde`.")
                     forward = float(((1 - nearby / value) * 2**50 / tau).mid())
                     return price, 2 * EPSILON * abs(price), math.log(price) if price > 0 else math.nan, forward
         raise OutOfReach(_OUT_OF_REACH)

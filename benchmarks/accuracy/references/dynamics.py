@@ -156,6 +156,12 @@ class Dynamics:
             speed += np.abs(self.drift(times, mean)) * (mean > 0) / max(self.diffused(last), _NARROWEST)
         return float(speed.max() * (last - first))
 
+    def edge_layer(self, x: float) -> float:
+        """The least width over which noise balances the pull from `x` back to the frame's centre."""
+        centre = self.frame(self._times)[0]
+        pull = np.abs(self.drift(self._times, centre + x) - self.drift(self._times, centre))
+        return float((self.variance(self._times, centre + x) / np.maximum(pull, 1e-300)).min())
+
     @property
     def wall_layer(self) -> float:
         """The width of the layer at zero: that of a jump across it, or that into which a drift presses a reflection."""

@@ -134,6 +134,10 @@ def _mesh(
         soon = dynamics.extent(t if read_at is None or read_at == dynamics.start else read_at, level.deviations)
         features.append((dynamics.initial, max(2 * min(soon.spread, dynamics.diffused(t)), spread / 30)))
 
+    if dynamics.moves and (fading := dynamics.edge_layer(highest)) < spread / 20:
+        # Unresolved, the layer at an edge would ripple through the whole mesh.
+        features += [(edge, max(8 * fading, spread / 100)) for edge in (lowest, highest)]
+
     probes = [np.linspace(lowest, highest, 200)]
     probes += [x + sign * np.geomspace(width / 4, highest - lowest, 40) for x, width in features for sign in (-1, 1)]
     points = np.unique(np.clip(np.concatenate([*probes, fixed]), lowest, highest))

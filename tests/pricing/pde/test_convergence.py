@@ -156,3 +156,11 @@ def test_a_tiny_price_with_jumps_keeps_its_digits():
     model = {"type": "merton", "short_rate": 0.05, "drift": 0.02, "volatility": 0.003, "jumps": jumps}
     true = math.exp(-3 - 36 + 0.003**2 * 60**3 / 6 + 0.01 * (math.log1p(6e-3) / 1e-4 - 60))
     assert price({"model": model}, zero_bond(60), method="pde").agrees_with(Price(true, 1e-12 * true))
+
+
+@pytest.mark.parametrize(("theta", "exercise_rate"), [(0.01, 7e-6), (0, 1e-5), (1e-4, 2e-8)])
+def test_a_call_that_pays_only_within_a_cell_of_the_floor(theta, exercise_rate):
+    model = {"type": "cir", "short_rate": 0.02, "mean_reversion": 0.05, "theta": theta, "volatility": 0.4}
+    strike = price({"model": model | {"short_rate": exercise_rate}}, zero_bond(10)).value
+    call = {"type": "bond_option", "side": "call", "expiry": 2, "strike": strike, "bond": zero_bond(12)}
+    assert price({"model": model}, call, method="pde", tolerance=1e-4).agrees_with(price({"model": model}, call))

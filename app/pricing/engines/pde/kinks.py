@@ -10,6 +10,12 @@ from app.pricing.compiled import kernel
 from app.pricing.types import Array
 
 HELD, OPTION, STRIP = range(3)
+# The coarsest grid's node at the centre, the level, and whether a node is on the floor.
+Watch = tuple[int, int, bool]
+# A decision's margins: at two places, the value that decides, its distance from tipping, and its change nearby.
+MARGINS = (2, 3)
+_CENTRE, _EXTREME = range(2)
+_VALUE, _DISTANCE, _CHANGE = range(3)
 
 _HALF_STENCIL = 3
 _BERNOULLI_NUMBERS = (1.0, -1 / 2, 1 / 6, 0.0, -1 / 30, 0.0, 1 / 42)
@@ -94,54 +100,62 @@ def _add_positive_part(gain: Array, sign: float, corrected: bool, floor_node: in
 
 @kernel
 def exercise(
-    values: Array, call: float, put: float, style: int, corrected: bool, floor_node: int, centre: int, level: int
-) -> tuple[float, float, float]:
+    values: Array, call: float, put: float, style: int, corrected: bool, floor_node: int, watch: Watch, margins: Array
+) -> None:
     """Apply one moment's rights to the holder's and the underlying's values. No call is +∞, and no put −∞.
 
-    Gives the margin of the decision at the coarsest grid's node `centre`: the value that decides it, its distance
-    from changing the decision, and its change over one of that grid's cells.
+    Notes in `margins` how near the decision comes to changing, at the centre and at the extreme.
     """
     is_option, is_strip = style != HELD, style == STRIP
     holder, underlying = values[0], values[1]
-    gain, loss = np.empty(len(holder)), np.empty(len(holder))
-    for j in range(len(holder)):
+    centre, level, on_floor = watch
+    count = len(holder)
+    extreme = floor_node if on_floor else int(np.argmax(underlying if is_option else holder))
+    gain, loss = np.empty(count), np.empty(count)
+    for j in range(count):
         payoff = max(underlying[j] - call, put - underlying[j]) if is_option else put
         gain[j] = payoff if is_strip else payoff - holder[j]
-        loss[j] = -1.0 if is_option else holder[j] - max(call, put)
+        loss[j] = -np.inf if is_option else holder[j] - max(call, put)
         if is_strip:
             underlying[j] = 0.0
-    deciding, node = gain if is_option else holder, centre * level
-    distance = abs(gain[node]) if is_option else min(abs(gain[node]), abs(loss[node]))
-    margin = deciding[node], distance, abs(deciding[node + level] - deciding[node - level]) / 2
+    deciding = gain if is_option else holder
+    for place, node in enumerate((centre * level, extreme)):
+        margins[place, _VALUE], margins[place, _DISTANCE] = deciding[node], min(abs(gain[node]), abs(loss[node]))
+    margins[_CENTRE, _CHANGE] = abs(deciding[(centre + 1) * level] - deciding[(centre - 1) * level]) / 2
+    if on_floor:
+        margins[_EXTREME, _CHANGE] = abs(deciding[extreme + 2] - deciding[extreme])
+    elif level <= extreme < count - level:
+        margins[_EXTREME, _CHANGE] = abs(deciding[extreme + 1] - 2 * deciding[extreme] + deciding[extreme - 1]) / 4
+    else:
+        margins[_EXTREME, _DISTANCE] = np.inf
     _add_positive_part(gain, np.float64(1), corrected, floor_node, holder)
     _add_positive_part(loss, np.float64(-1), corrected, floor_node, holder)
-    return margin
 
 
 @kernel
 def hidden_errors(
-    margins: Array,
-    earlier: Array,
-    level: int,
-    earlier_level: int,
-    times: Array,
-    spreading_levels: Array,
-    jump_intensity: float,
+    margins: Array, earlier: Array, level: int, earlier_level: int, spreading_levels: Array, undisturbed: Array
 ) -> Array:
     """For each exercise, the error on which all coarse levels can agree, so that comparing them would show nothing.
 
-    A row of `margins` is what `exercise` gave, and the index of its time. `earlier` has those of a coarser level.
+    `earlier` has the margins of a coarser level. `undisturbed` is the chance of no jump before the exercise.
     """
     errors = np.zeros(len(margins))
+    to_bias = 1 / ((level / earlier_level) ** 2 - 1)
     for i in range(len(margins)):
-        deciding, distance, spread, knot = margins[i, 0], margins[i, 1], margins[i, 2], int(margins[i, 3])
         # The grid's bias in the value that decides may tip the decision in nearly every state.
-        bias = abs(deciding - earlier[i, 0]) / ((level / earlier_level) ** 2 - 1) if earlier_level else 0.0
-        if 8 * bias > spread and distance < 2 * bias + 16 * spread:
+        value, distance, change = margins[i, _CENTRE]
+        bias = abs(value - earlier[i, _CENTRE, _VALUE]) * to_bias
+        if 8 * bias > change and distance < 2 * bias + 16 * change:
             errors[i] += 2 * bias
         # Paths that lie within one cell read a kink in that cell no better than to a share of the cell.
-        if level < 1.5 * spreading_levels[knot] and distance < 2 * spread:
-            errors[i] += spread / (4 * level) * np.exp(jump_intensity * (times[0] - times[knot]))
+        if level < 1.5 * spreading_levels[i] and distance < 2 * change:
+            errors[i] += change / (4 * level) * undisturbed[i]
+        # Paths gather where the bond is dearest: on a floor, or at a turning point. A kink there is lost in a cell.
+        value, distance, change = margins[i, _EXTREME]
+        doubt = 2 * abs(value - earlier[i, _EXTREME, _VALUE]) * to_bias
+        if distance < doubt + change:
+            errors[i] += doubt + change / 2
     return errors
 
 

@@ -105,9 +105,13 @@ class _Pricer:
         margins, layout = rollback.margins, lattice.layout
         earlier_level, earlier = self._earlier or (0, margins)
         self._earlier = lattice.level, margins
-        intensity = lattice.model.jumps.intensity if lattice.model.jumps else 0.0
-        levels = lattice.level, earlier_level
-        errors = hidden_errors(margins, earlier, *levels, layout.times, layout.spreading_levels, intensity)
+        if not earlier_level:
+            return 0.0
+        knots, intensity = rollback.placed.knots, lattice.model.jumps.intensity if lattice.model.jumps else 0.0
+        undisturbed = np.exp(intensity * (layout.times[0] - layout.times[knots]))
+        errors = hidden_errors(
+            margins, earlier, lattice.level, earlier_level, layout.spreading_levels[knots], undisturbed
+        )
         return sum(errors.tolist()) if self._claim.style is Style.STRIP else max(errors.tolist())
 
 

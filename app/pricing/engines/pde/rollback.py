@@ -8,13 +8,13 @@ import numpy as np
 from app.pricing.claims import Claim, Style, Window
 from app.pricing.compiled import kernel_calling
 from app.pricing.engines.pde.fitting import StepTerms
-from app.pricing.engines.pde.kinks import HELD, OPTION, STRIP, exercise
+from app.pricing.engines.pde.kinks import HELD, MARGINS, OPTION, STRIP, exercise
 from app.pricing.engines.pde.lattice import Lattice
 from app.pricing.engines.pde.layout import Events
 from app.pricing.engines.pde.operator import CENTRAL, POSITIVE
 from app.pricing.engines.pde.sweeps import CALL, HOLDER, PUT, UNDERLYING, roll_back
 from app.pricing.market import Market
-from app.pricing.types import Array, Indices
+from app.pricing.types import Array, Indices, Mask
 
 _NO_WINDOWS = np.empty((0, 4))
 _STYLES = {Style.HELD: HELD, Style.OPTION: OPTION, Style.STRIP: STRIP}
@@ -72,8 +72,8 @@ class Rollback:
         self.unit = unit
         self.flows = np.zeros(lattice.steps + 1)
         self.flows[:: lattice.level] = placed.flows
-        # What `exercise` says of each decision, and its place among the layout's times. One at the start stays zero.
-        self.margins = np.zeros((len(placed.knots), 4))
+        # What `exercise` says of each decision. For one at the start they stay zero.
+        self.margins = np.zeros((len(placed.knots), *MARGINS))
         self.windows = _NO_WINDOWS
         if claim.has_windows:
             self.windows = np.tile([np.inf, np.inf, -np.inf, -np.inf], (lattice.steps, 1))
@@ -99,7 +99,8 @@ class Rollback:
             open_steps = np.flatnonzero(np.isfinite(self.windows).any(axis=1))
             exercisable += [int(open_steps[0]), int(open_steps[-1]) + 1]
         live = min(exercisable, default=0), max(exercisable, default=0)
-        rights = (knots, prices, lattice.layout.frame.central_nodes, self.margins, lattice.level)
+        frame = lattice.layout.frame
+        rights = (knots, prices, frame.central_nodes, frame.on_floor, self.margins, lattice.level)
         for slab in lattice.slabs(first, last, backward=True, differencing=POSITIVE if len(self.windows) else CENTRAL):
             discounts = slab.discounts(self.terms.scales, self.terms.log_steps)
             span = slice(slab.first, slab.last + 1)
@@ -116,12 +117,12 @@ def _roll_through_rights(
     last: int,
     style: int,
     live: tuple[int, int],
-    rights: tuple[Indices, Array, Indices, Array, int],
+    rights: tuple[Indices, Array, Indices, Mask, Array, int],
     steps: tuple[Any, ...],
     terms: tuple[Any, ...],
 ) -> None:
     """One slab, with the rights at `last` and not those at `first`. `live` spans all times of exercise."""
-    knots, prices, centres, margins, level = rights
+    knots, prices, centres, on_floor, margins, level = rights
     floor_node, windows, is_option = steps[4], terms[1], terms[2]
     right, index = np.searchsorted(knots, last // level + 1) - 1, last
     while index > first:
@@ -130,9 +131,8 @@ def _roll_through_rights(
             before = index - 1 - first
             in_window = len(windows) > 0 and (windows[before, CALL] < np.inf or windows[before, PUT] > -np.inf)
             call, put, knot = prices[right, 0], prices[right, 1], knots[right]
-            margin = exercise(values, call, put, style, not in_window, floor_node, centres[knot], level)
-            margins[right, 0], margins[right, 1], margins[right, 2] = margin
-            margins[right, 3] = knot
+            watch = centres[knot], level, on_floor[knot - 1]
+            exercise(values, call, put, style, not in_window, floor_node, watch, margins[right])
             right -= 1
         stop = max(knots[right] * level, first) if right >= 0 else first
         # An option is worth nothing after its last right, and needs no underlying before its first.
