@@ -32,7 +32,7 @@ from app.schemas.times import Clock, Time
 
 _UNIT = (1.0,)
 # A clean price this many times the notional, or this small a part of it, is probably in other units.
-_ODD_RATIO = 20.0
+_ODD_RATIO = 8.0
 
 
 class ZeroCouponBond(Terms):

@@ -24,6 +24,7 @@ _SHORT_RATE = "The short rate at the valuation time, as a decimal."
 _REVERSION = "a, the speed at which the rate is pulled back, per year."
 _VOLATILITY = "σ, per root year."
 _JUMPS = "Poisson jumps in the short rate."
+_ODD_NORMAL_VOLATILITY = 0.5
 
 
 class ModelSpec(Input):
@@ -34,6 +35,8 @@ class ModelSpec(Input):
     needs_curve: ClassVar[bool] = False
     # The fields that hold a level of interest rates.
     rate_fields: ClassVar[tuple[str, ...]] = ()
+    # No market has a volatility above this, so a larger one was probably typed in percent.
+    odd_volatility: ClassVar[float] = 3.0
 
     def build(self, clock: Clock, limits: Limits, real_world: bool = False) -> Model:
         """`real_world` leaves the risk premia out."""
@@ -52,6 +55,10 @@ class ModelSpec(Input):
             if abs(level := value if isinstance(value, float) else max(value.values, key=abs)) > 1:
                 message = f"model.{name} is {level:g}, which means {level:.0%}. Rates are decimals: 5% is 0.05."
                 found.append(Notice("looks_like_percent", message))
+        volatility = self.__dict__.get("volatility", 0.0)
+        if (largest := volatility if isinstance(volatility, float) else max(volatility.values)) > self.odd_volatility:
+            message = f"model.volatility is {largest:g}, which means {largest:.0%}. It is a decimal: 1% is 0.01."
+            found.append(Notice("implausible_volatility", message))
         return found
 
 
@@ -74,6 +81,7 @@ class _RealWorldSpec(ModelSpec):
 
 class MertonModel(_RealWorldSpec):
     name = "Merton"
+    odd_volatility = _ODD_NORMAL_VOLATILITY
     equation = "dr = a dt + σ dW"
     example: ClassVar[dict[str, Any]] = {"short_rate": 0.03, "drift": 0.002, "volatility": 0.01}
 
@@ -115,6 +123,7 @@ class _RevertingSpec(_RealWorldSpec):
 
 class VasicekModel(_RevertingSpec):
     name = "Vasicek"
+    odd_volatility = _ODD_NORMAL_VOLATILITY
     equation = "dr = (θ − a r) dt + σ dW"
     example: ClassVar[dict[str, Any]] = {
         "short_rate": 0.03,
@@ -220,6 +229,7 @@ class LogisticModel(_RealWorldSpec):
 
 
 class _FittedGaussianSpec(ModelSpec):
+    odd_volatility = _ODD_NORMAL_VOLATILITY
     needs_curve = True
 
     volatility: UnsignedVarying = Field(description=_VOLATILITY)

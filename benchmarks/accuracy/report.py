@@ -69,12 +69,12 @@ def report(outcomes: Sequence[Outcome]) -> str:
         + ("**Targets missed.** " + " ".join(missed) if missed else "Every target is met."),
         "Against independent references:",
         _by_method(independent),
-        "The same requests by instrument:",
-        _by_method(independent, by_kind=True),
+        "The same requests to the two general methods, by instrument:",
+        _by_method([outcome for outcome in independent if outcome.method in ("pde", "monte_carlo")], by_kind=True),
     ]
     if own:
         parts += [
             "Not independent: against the service's own `pde` at a tighter tolerance.",
-            _by_method(own, by_kind=True),
+            _by_method(own),
         ]
     return "\n\n".join(parts)

@@ -85,6 +85,8 @@ def test_auto_keeps_an_approximation_only_within_the_tolerance():
         (VASICEK, {}, []),
         (VASICEK | {"short_rate": -0.2}, {}, ["price_above_par"]),
         (VASICEK | {"long_term_mean": 5}, {}, ["looks_like_percent"]),
+        (VASICEK | {"volatility": 0.8}, {}, ["price_above_par", "implausible_volatility"]),
+        (CIR | {"volatility": 8}, {}, ["implausible_volatility", "feller_violated"]),
         (VASICEK, {"method": "pde", "tolerance": 1e-15}, ["tolerance_not_met"]),
         (VASICEK, {"monte_carlo": {"paths": 100}}, ["monte_carlo_ignored"]),
         (CIR | {"volatility": 0.18}, {}, ["feller_violated"]),

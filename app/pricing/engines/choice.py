@@ -11,7 +11,6 @@ from app.pricing.errors import Overflow, Refusal
 from app.pricing.market import Market
 from app.pricing.models.base import ZeroFormula
 
-EXACT_ACCURACY = 1e-10
 ON_REQUEST_ONLY = ("linearized_jumps", "falco_nave")
 # `auto` passes over a formula that would take longer than this, unless the PDE is unlikely to be accurate enough.
 _PATIENCE_SECONDS, _PATIENCE_FOR_ACCURACY_SECONDS = 0.5, 60.0

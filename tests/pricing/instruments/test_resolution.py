@@ -189,6 +189,7 @@ def test_the_canonical_form_resolves_to_the_same_claim(instrument):
         BOND | {"coupon_rate": 5},
         BOND | {"calls": [{"time": 1, "price": 1}]},
         BOND | {"notional": 1, "market_price": 98},
+        BOND | {"notional": 1000, "calls": [{"time": 1, "price": 100}]},
         OPTION | {"bond": ZERO},
         CAP | {"strike": 4},
     ],
