@@ -45,9 +45,14 @@ def _best(*measures: Callable[[], float], rounds: int = _ROUNDS) -> list[float]:
 def _processor_seconds(pid: int, port: int, requests: list[bytes], connections: int) -> float:
     """For each request, in the server and all its children."""
     family = [psutil.Process(pid), *psutil.Process(pid).children()]
-    before = sum(sum(process.cpu_times()[:2]) for process in family)
+    before = sum(map(_used_seconds, family))
     drive(port, requests, connections)
-    return (sum(sum(process.cpu_times()[:2]) for process in family) - before) / len(requests)
+    return (sum(map(_used_seconds, family)) - before) / len(requests)
+
+
+def _used_seconds(process: psutil.Process) -> float:
+    """psutil counts in ticks of 10 ms. Linux has an exact clock for each process, with this id."""
+    return time.clock_gettime(~process.pid << 3 | 2) if sys.platform == "linux" else sum(process.cpu_times()[:2])
 
 
 @contextlib.contextmanager
@@ -77,10 +82,12 @@ def _throughput(service: LiveService) -> list[Row]:
     with _yardstick("api", str(port)) as pid:
         until(lambda: _listens(port), "the do-nothing route")
         single, nothing, batch, large_batch = _best(
-            lambda: _processor_seconds(*ours, _prices(4000), 16),
-            lambda: _processor_seconds(pid, port, _prices(4000), 16),
-            lambda: _processor_seconds(*ours, _batches(40, 1000), 1),
-            lambda: _processor_seconds(*ours, _batches(4, 10_000), 1),
+            lambda: _processor_seconds(*ours, _prices(1000), 16),
+            lambda: _processor_seconds(pid, port, _prices(1000), 16),
+            lambda: _processor_seconds(*ours, _batches(10, 1000), 1),
+            lambda: _processor_seconds(*ours, _batches(1, 10_000), 1),
+            # Many short rounds give each side a spell in which the machine is quiet.
+            rounds=40,
         )
     singles = f"{1 / single:,.0f} a second"
     return [
