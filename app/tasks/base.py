@@ -70,7 +70,7 @@ class Task(ABC, Generic[Request]):
         return self.request.__pydantic_serializer__.to_json(self.request, exclude_none=True)
 
     def request_hash(self) -> str:
-        return hash_request(self.kind, self.request)
+        return hash_fields(self.kind, vars(self.request))
 
     def compute_now(self) -> Json:
         """Answer a task that is not a job. May raise `NeedsWorker`."""
@@ -89,9 +89,9 @@ class Task(ABC, Generic[Request]):
         raise NotImplementedError(f"{self.kind} tasks do not split")
 
 
-def hash_request(kind: str, request: BaseModel) -> str:
-    """Of a request whose defaults are filled in. orjson writes its fields three times as fast as pydantic does."""
-    return hashlib.sha256(orjson.dumps((kind, NUMERICS_VERSION, request.__dict__), default=vars)).hexdigest()
+def hash_fields(kind: str, fields: Json) -> str:
+    """Those of a request whose defaults are filled in. orjson writes them three times as fast as pydantic does."""
+    return hashlib.sha256(orjson.dumps((kind, NUMERICS_VERSION, fields), default=vars)).hexdigest()
 
 
 class Rounds(Protocol[Outcome]):

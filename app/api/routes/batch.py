@@ -22,7 +22,6 @@ from app.schemas.price import PriceRequest
 from app.schemas.problems import ProblemError
 from app.schemas.validation import validate
 from app.store.jobs import Caller, JobRecord, Order
-from app.tasks.base import hash_request
 from app.tasks.catalogue import EXAMPLES
 from app.tasks.intake import complete_result, task_from_document
 from app.tasks.plain_zero import price_plain_zero
@@ -60,11 +59,10 @@ async def price_batch(request: Request) -> Response:
     batch_ends = slice_ends + _MOST_ALLOWANCES * service.settings.max_batch_seconds
     for index, document in enumerate(documents):
         try:
-            item = validate(PriceRequest, document) if may_inline and _is_small(document) else None
-            answer: bytes | Order | None = plain.answer(item) if item else None
+            answer: bytes | Order | None = plain.answer(document) if may_inline else None
             if answer is None:
-                if item:
-                    task = await task_of(service, PriceTask, item)
+                if may_inline and _is_small(document):
+                    task = await task_of(service, PriceTask, validate(PriceRequest, document))
                 else:
                     task = await service.in_thread(_large_task, document, service.limits)
                 # Items that are each quick can add up to minutes. Past the batch's allowance they become jobs.
@@ -95,11 +93,11 @@ class _PlainZeros:
         self._service = service
         self._hits = self._misses = 0
 
-    def answer(self, item: PriceRequest) -> bytes | None:
-        result, cache = price_plain_zero(item, self._service.limits), self._service.local_cache
-        if result is None:
+    def answer(self, document: Any) -> bytes | None:
+        priced = price_plain_zero(document, self._service.limits)
+        if priced is None:
             return None
-        request_hash = hash_request(PriceTask.kind, item)
+        (result, request_hash), cache = priced, self._service.local_cache
         if encoded := cache.get(request_hash):
             self._hits += 1
             return complete_result(encoded, request_hash, cached=True)
